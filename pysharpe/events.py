@@ -1,0 +1,143 @@
+"""What a running deck produces. Events stream to a report, of which SHARPE's text is one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from pysharpe.errors import DeckWarning
+from pysharpe.values import Floats, Value
+
+
+class Style(NamedTuple):
+    """How the deck wants numbers printed: `format`, `epsilon results` and `imag`."""
+
+    digits: int = 4
+    floor: float = 0.0
+    imaginary: bool = False
+
+
+class Origin(NamedTuple):
+    """The statement behind an event, and the loops around it, outermost first."""
+
+    file: str
+    line: int
+    indices: tuple[tuple[str, float], ...]
+    style: Style
+
+
+class Values(NamedTuple):
+    """An `expr` statement. Labels are verbatim, blanks included."""
+
+    labels: tuple[str, ...]
+    values: tuple[Value, ...]
+
+
+class Text(NamedTuple):
+    """Lines from `echo`, `type` or `info`."""
+
+    text: str
+
+
+class Pass(NamedTuple):
+    """The start of a pass of the innermost loop in the origin's indices."""
+
+
+class Binding(NamedTuple):
+    """A `bind` inside a loop."""
+
+    name: str
+    value: float
+
+
+class Passes(NamedTuple):
+    """Many passes of a loop at once. The values in `body` are arrays, with one number for each pass."""
+
+    name: str
+    points: Floats
+    body: tuple[tuple[Values | Text, Origin], ...]
+
+
+class Table(NamedTuple):
+    """Rows of an `eval` table. A long table comes in several events, of which one is `first`, one `last`."""
+
+    model: str
+    parts: tuple[str, ...]
+    function: str  # "cdf", "reward" or the name of a measure
+    points: Floats
+    values: Floats
+    first: bool
+    last: bool
+
+
+class Term(NamedTuple):
+    """coefficient * t^power * e^(exponent * t). A complex term is followed by its conjugate."""
+
+    coefficient: complex
+    power: int
+    exponent: complex
+
+
+class Formula(NamedTuple):
+    """The result of `cdf`, `lcdf` or `reward`, with its terms in the order of printing."""
+
+    kind: Literal["cdf", "reward", "absorbing", "leaving", "transient", "path"]
+    model: str
+    state: str | None  # for a path: its nodes
+    terms: tuple[Term, ...]
+    probability: float | None = None  # of entering the state, or of taking the path
+    at_zero: float = 0.0
+    continuous: float = 1.0
+    at_infinity: float = 0.0
+    mean: float | None = None
+    variance: float | None = None
+
+
+class MinimalSets(NamedTuple):
+    """The result of `mincuts` or `minpaths`. `sets` may stop short of the number in `counts`."""
+
+    kind: Literal["cut", "path"]
+    model: str
+    counts: tuple[tuple[int, int], ...]  # (order, how many sets)
+    sets: tuple[tuple[str, ...], ...]
+
+
+class Products(NamedTuple):
+    """The result of `pqcdf`: disjoint products of (event, whether it has failed)."""
+
+    model: str
+    products: tuple[tuple[tuple[str, bool], ...], ...]
+
+
+Shown: TypeAlias = Formula | MinimalSets | Products
+Event: TypeAlias = Values | Text | Pass | Binding | Passes | Table | Shown
+
+
+class Report(Protocol):
+    def write(self, event: Event, origin: Origin) -> None: ...
+
+
+class Monitor:
+    """Where a run sends what is not a result. This one drops it all."""
+
+    def warning(self, warning: DeckWarning) -> None:
+        """Something doubtful in the deck."""
+
+    def note(self, text: str) -> None:
+        """A remark under `verbose on`."""
+
+    def progress(self, text: str) -> None:
+        """The state of long work. Called often; each text replaces the last."""
+
+
+def single_passes(block: Passes, origin: Origin) -> Iterator[tuple[Event, Origin]]:
+    """The events that a block of passes stands for."""
+    for row, point in enumerate(block.points.tolist()):
+        indices = (*origin.indices, (block.name, point))
+        yield Pass(), origin._replace(indices=indices)
+        for event, source in block.body:
+            if isinstance(event, Values):
+                event = Values(event.labels, tuple(float(np.asarray(v)[row]) for v in event.values))
+            yield event, source._replace(indices=indices)

@@ -1,0 +1,245 @@
+"""Reading a whole deck: statements, the blocks that they open, and included files."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pysharpe.errors import DeckWarning, Fault, Place, suggestion
+from pysharpe.syntax import tree
+from pysharpe.syntax.diagnosis import bullet_fault
+from pysharpe.syntax.lines import LineParser
+from pysharpe.syntax.reader import STATEMENT_RULES, Reader, after_keyword, is_end, keyword
+from pysharpe.syntax.sections import LAYOUTS, UNSPECIFIED_KINDS, read_model
+from pysharpe.syntax.source import Line, logical_lines, plain_characters, read_file
+from pysharpe.syntax.statements import one_line_statement
+from pysharpe.syntax.vocabulary import TOKEN_OF
+
+_FUNCTION = re.compile(r"^\s*func(?:tion)?[\s\\]+([\w.]+)", re.IGNORECASE | re.MULTILINE)
+_IN_FUNCTIONS = ("if", "while", "loop", "bind", "epsilon")
+_GUI_SUFFIXES = (".rgl", ".mkv", ".flt", ".rbd")
+_MAX_READINGS = 256
+_MAX_INCLUDES = 10_000
+
+
+def parse_file(path: str | os.PathLike[str]) -> tree.ParsedDeck:
+    name = os.fspath(path)
+    try:
+        deck = parse_text(read_file(name), name, os.path.dirname(name))
+    except Fault as fault:
+        deck = tree.ParsedDeck(name, (), (), fault, frozenset())
+    if deck.fault and not deck.statements and name.lower().endswith(_GUI_SUFFIXES) and os.path.isfile(name):
+        hint = "give the input deck that the GUI writes when it analyses the model"
+        cause = "this is a project file of SHARPE's GUI, not an input deck"
+        return deck._replace(fault=Fault(cause, deck.fault.place, hint=hint))
+    return deck
+
+
+def parse_text(text: str, file: str, folder: str = "") -> tree.ParsedDeck:
+    """Parse a deck whose `include`s are relative to `folder`."""
+    reading = _read(text, file, folder, None)
+    return tree.ParsedDeck(file, tuple(reading.statements), tuple(reading.warnings), reading.fault, reading.defined)
+
+
+def parse_expression(text: str, source: str, functions: frozenset[str]) -> tree.Expression:
+    """Parse an expression that comes from outside a deck with the given functions."""
+    if not text.strip():
+        raise Fault("the expression is empty", Place(source))
+    return LineParser(functions).expression(Line(source, 1, plain_characters(text)))
+
+
+def _read(text: str, file: str, folder: str, includer: _File | None) -> _File:
+    """Read a file, trying the other meanings of its doubtful `end`s if the manual's does not balance."""
+    lines = logical_lines(text, file)
+    named = frozenset(name for name in _FUNCTION.findall(text) if name.lower() in TOKEN_OF)
+    first = _File(lines, file, folder, includer, named, {})
+    guesses = first.reader.guesses
+    if first.balanced:
+        return first
+    changes = (itertools.combinations(guesses, count) for count in range(1, len(guesses) + 1))
+    uniform = [dict.fromkeys(range(len(lines)), taken) for taken in (True, False) if guesses]
+    mixed = ({at: not guesses[at] for at in changed} for changed in itertools.chain.from_iterable(changes))
+    for other in itertools.islice(itertools.chain(uniform, mixed), _MAX_READINGS):
+        if (reading := _File(lines, file, folder, includer, named, other)).balanced:
+            return reading
+    return first
+
+
+class _File:
+    """One reading of one file.
+
+    A function hides a built-in measure from its definition on. In text that is evaluated later (a function,
+    var or model) it does so wherever it is defined, and `named` lists those.
+    """
+
+    def __init__(
+        self,
+        lines: list[Line],
+        file: str,
+        folder: str,
+        includer: _File | None,
+        named: frozenset[str],
+        guesses: dict[int, bool],
+    ) -> None:
+        self.folder = folder
+        self.open_files: tuple[str, ...] = (*(includer.open_files if includer else ()), os.path.realpath(file))
+        self.includes: Iterator[int] = includer.includes if includer else itertools.count(1)
+        self.defined: frozenset[str] = includer.defined if includer else frozenset()
+        self.named: frozenset[str] = named | includer.named if includer else named
+        self.parser = LineParser(self.defined)
+        self.reader: Reader = Reader(lines, self.parser, includer.reader.depth if includer else 0, guesses)
+        self.statements: list[tree.Statement] = []
+        self.warnings: list[DeckWarning] = []
+        self.fault: Fault | None = None
+        self.balanced = False
+        try:
+            self._read_all(file, needs_end=includer is None)
+        except Fault as fault:
+            self.fault = fault
+
+    def _read_all(self, file: str, needs_end: bool) -> None:
+        reader = self.reader
+        if needs_end and not reader.lines:
+            raise Fault("the deck is empty", Place(file))
+        while (line := reader.peek()) and not is_end(line):
+            self.statements.extend(self._statement(reader.take(), in_function=False))
+        if line is None:
+            self.balanced = not needs_end
+            if needs_end:
+                self.warnings.append(DeckWarning("the deck's last 'end' is missing", reader.lines[-1].place()))
+            return
+        reader.check_end(line)
+        extra = reader.peek(1)
+        self.balanced = extra is None
+        if extra:
+            cause = f"text after the 'end' on line {line.number}, which closes the deck, is ignored"
+            self.warnings.append(DeckWarning(cause, extra.place()))
+
+    def _statement(self, line: Line, in_function: bool) -> tree.Body:
+        word = keyword(line)
+        if word in ("else", "elseif"):
+            raise Fault(f"'{word}' has no 'if' before it", line.place())
+        if in_function and word not in _IN_FUNCTIONS:
+            return (self._result(line),)
+        match word:
+            case "echo":
+                return (tree.Echo(line, re.sub(r"\\[^\S\n]*\n", "", after_keyword(line))),)
+            case "include":
+                return self._include(line)
+            case "bind":
+                return self._bind(line)
+            case "func" | "function":
+                return (self._func(line),)
+            case "if":
+                return (self._if(line, in_function),)
+            case "while":
+                return (tree.While(line, self._condition(line), self._body(line, in_function)),)
+            case "loop":
+                return (tree.Loop(line, self.reader.loop_range(line), self._body(line, in_function)),)
+        with self._evaluated_later(word in ("var", "poly", *LAYOUTS)):
+            if word in LAYOUTS:
+                return (read_model(self.reader, line),)
+            if rule := STATEMENT_RULES.get(word):
+                return (one_line_statement(line, rule, self.parser.parse(line, rule).children),)
+        raise _unknown_statement(line)
+
+    @contextmanager
+    def _evaluated_later(self, later: bool = True) -> Iterator[None]:
+        self.parser.functions = self.defined | self.named if later else self.defined
+        yield
+        self.parser.functions = self.defined
+
+    def _body(self, opener: Line, in_function: bool) -> tree.Body:
+        with self.reader.inside(opener):
+            return tuple(s for line in self.reader.until_end(opener) for s in self._statement(line, in_function))
+
+    def _result(self, line: Line) -> tree.Result:
+        try:
+            return tree.Result(line, tree.Expression(self.parser.parse(line, "result").children[0], line))
+        except Fault:
+            if keyword(line) in (*STATEMENT_RULES, *LAYOUTS):
+                cause = f"'{keyword(line)}' cannot stand in a function"
+                raise Fault(cause, line.place(), hint="does the function above lack an 'end'?") from None
+            raise
+
+    def _bind(self, line: Line) -> tree.Body:
+        if after_keyword(line).strip():
+            return (self._binding(line, "bind"),)
+        bindings = []
+        for row in self.reader.until_end(line):
+            try:
+                bindings.append(self._binding(row, "binding"))
+            except Fault:
+                if keyword(row) in (*STATEMENT_RULES, *LAYOUTS):
+                    raise self.reader.unclosed(line, f"line {row.number} reads as a statement") from None
+                raise
+        return tuple(bindings)
+
+    def _binding(self, line: Line, rule: str) -> tree.Bind:
+        name, value = self.parser.parse(line, rule).children
+        if name is None:
+            raise Fault("'bind' needs a name and a value", line.place())
+        return tree.Bind(line, str(name), tree.Expression(value, line))
+
+    def _func(self, line: Line) -> tree.Func:
+        with self._evaluated_later():
+            _, name, parameters, value = self.parser.parse(line, "func").children
+            body = (tree.Result(line, tree.Expression(value, line)),) if value else self._body(line, True)
+            if name in self.named:
+                self.defined |= {str(name)}
+        return tree.Func(line, str(name), parameters, body)
+
+    def _condition(self, line: Line) -> tree.Expression:
+        return tree.Expression(self.parser.parse(line, "condition").children[1], line)
+
+    def _if(self, opener: Line, in_function: bool) -> tree.If:
+        branches: list[tuple[tree.Expression | None, list[tree.Statement]]] = [(self._condition(opener), [])]
+        with self.reader.inside(opener):
+            for line in self.reader.until_end(opener):
+                word = keyword(line)
+                if word not in ("else", "elseif"):
+                    branches[-1][1].extend(self._statement(line, in_function))
+                elif branches[-1][0] is None:
+                    raise Fault(f"'{word}' cannot follow 'else'", line.place())
+                elif word == "else" and after_keyword(line).strip():
+                    raise Fault("'else' must stand alone on its line", line.place(), hint="did you mean 'elseif'?")
+                else:
+                    branches.append((self._condition(line) if word == "elseif" else None, []))
+        return tree.If(opener, tuple((condition, tuple(body)) for condition, body in branches))
+
+    def _include(self, line: Line) -> tree.Body:
+        name = after_keyword(line).strip().strip("\"'")
+        if not name or "\0" in name:
+            raise Fault("'include' needs a file name", line.place())
+        path = os.path.join(self.folder, name)
+        if not os.path.exists(path):  # the deck may come from Windows
+            path = os.path.join(self.folder, name.replace("\\", os.sep))
+        if not os.path.isfile(path):
+            raise Fault(f"cannot include '{name}': there is no file {path}", line.place())
+        if os.path.realpath(path) in self.open_files:
+            raise Fault(f"'{name}' includes itself", line.place())
+        if next(self.includes) > _MAX_INCLUDES:
+            raise Fault(f"the deck includes more than the limit of {_MAX_INCLUDES:,} files", line.place())
+        try:
+            text = read_file(path)
+        except Fault as fault:
+            raise Fault(f"cannot include '{name}': {fault.message}", line.place()) from None
+        with self.reader.inside(line):
+            included = _read(text, path, os.path.dirname(path), self)
+        if included.fault:
+            raise included.fault
+        self.warnings += included.warnings
+        self.parser.functions = self.defined = included.defined
+        return tuple(included.statements)
+
+
+def _unknown_statement(line: Line) -> Fault:
+    word = line.text.split()[0][:40]
+    if keyword(line) in UNSPECIFIED_KINDS:
+        cause = f"{keyword(line)} models are not supported: we have no public evidence of their syntax"
+        return Fault(cause, line.place_of(word))
+    hint = suggestion(keyword(line), [*STATEMENT_RULES, *LAYOUTS, "end"])
+    return bullet_fault(line) or Fault(f"unknown statement {word!r}", line.place_of(word), hint=hint)

@@ -1,0 +1,200 @@
+"""The sections of each kind of model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+
+from pysharpe.errors import Fault, suggestion
+from pysharpe.syntax import tree
+from pysharpe.syntax.diagnosis import bullet_fault
+from pysharpe.syntax.reader import STATEMENT_RULES, Reader, is_end, keyword
+from pysharpe.syntax.source import Line
+
+Sections = dict[str, tree.Section]
+Forms = str | dict[str, str]  # one rule for every row, or a rule for each leading keyword
+
+UNSPECIFIED_KINDS = ("mstree", "pms", "mrgp")
+
+_LOOP = re.compile(r"\s*loop\s+[\w.]+\s*,", re.IGNORECASE)
+_REWARD = re.compile(r"\s*reward(\s*$|\s+default\b)", re.IGNORECASE)
+_BIDIRECT = re.compile(r"\s*bidirect\s*$", re.IGNORECASE)
+_OPTIONS = {"markov": ("readprobs", "time"), "dtmc": ("readprobs",), "semimark": ("readprobs", "cond", "uncond")}
+
+
+def read_model(reader: Reader, line: Line) -> tree.ModelDefinition:
+    kind, name, parameters, *options = reader.parser.parse(line, "header").children
+    kind = kind.lower()
+    chosen, clock = set(), None
+    remaining = iter(options)
+    for word in remaining:
+        if word.lower() not in _OPTIONS.get(kind, ()):
+            raise Fault(f"'{word}' is not an option of a {kind} model", line.place(word.start_pos, len(word)))
+        chosen.add(word.lower())
+        if word.lower() == "time" and not (clock := str(next(remaining, ""))):
+            raise Fault("'time' needs the name of the clock", line.place(word.start_pos, len(word)))
+    if {"cond", "uncond"} <= chosen:
+        raise Fault("a model is either 'cond' or 'uncond'", line.place())
+    sections = LAYOUTS[kind](_Rows(reader, line, frozenset(chosen)))
+    return tree.ModelDefinition(line, kind, name.value, parameters or (), frozenset(chosen), clock, sections)
+
+
+def _is_statement(reader: Reader, line: Line) -> bool:
+    """Whether the line could be read as a statement."""
+    word = keyword(line)
+    rule = "header" if word in LAYOUTS else STATEMENT_RULES.get(word)
+    if rule in (None, "echo", "include"):
+        return rule is not None or word in ("else", "elseif")
+    try:
+        reader.parser.parse(line, str(rule))
+    except Fault:
+        return False
+    return True
+
+
+class _Rows:
+    """Reads the rows of one model."""
+
+    def __init__(self, reader: Reader, header: Line, options: frozenset[str]) -> None:
+        self.reader = reader
+        self.header = header
+        self.options = options
+
+    def section(self, forms: Forms, body: str | None = None) -> tree.Section:
+        return tuple(self.row(line, forms, body) for line in self.reader.until_end(self.header))
+
+    def divided(self, forms: Forms, divider: re.Pattern[str]) -> tuple[tree.Section, Line | None]:
+        """The rows up to `end` or a dividing line, and that line if there is one."""
+        rows: list[tree.Row | tree.RowLoop] = []
+        for line in self.reader.until_end(self.header):
+            if divider.match(line.text):
+                return tuple(rows), line
+            rows.append(self.row(line, forms))
+        return tuple(rows), None
+
+    def row(self, line: Line, forms: Forms, body: str | None = None) -> tree.Row | tree.RowLoop:
+        if _LOOP.match(line.text):
+            with self.reader.inside(line):
+                passes = self.reader.loop_range(line)
+                return tree.RowLoop(line, passes, tuple(self.row(n, forms, body) for n in self.reader.until_end(line)))
+        try:
+            row = self.reader.parser.row(line, forms if isinstance(forms, str) else _form_of(line, forms))
+        except Fault:
+            if _is_statement(self.reader, line):
+                hint = f"line {line.number} reads as a statement, but the model is still open there"
+                raise self.reader.unclosed(self.header, hint) from None
+            raise
+        return row._replace(body=self.section(body)) if body else row
+
+
+def _form_of(line: Line, forms: dict[str, str]) -> str:
+    word = line.text.split()[0].partition("\\")[0]
+    if word.lower() not in forms:
+        cause = f"expected one of {', '.join(forms)} or end, not {word[:40]!r}"
+        raise bullet_fault(line) or Fault(cause, line.place_of(word), hint=suggestion(word, forms))
+    return forms[word.lower()]
+
+
+def _written_rows(section: tree.Section) -> Iterator[tree.Row]:
+    for row in section:
+        yield from _written_rows(row.body) if isinstance(row, tree.RowLoop) else (row,)
+
+
+def _chain(rows: _Rows, form: str = "edge") -> Sections:
+    reader = rows.reader
+    edges, divider = rows.divided(form, _REWARD)
+    sections = {"edges": edges}
+    if divider:
+        sections["default reward"] = (reader.parser.row(divider, "rewards"),)
+        sections["rewards"] = rows.section("pair")
+    if _initial_section_follows(rows, edges):
+        sections["initial"] = rows.section("pair")
+    if (line := reader.peek()) and line.text.strip().lower() == "fastmttf":
+        reader.take()
+        sections["fastmttf"] = rows.section("mark")
+    return sections
+
+
+def _initial_section_follows(rows: _Rows, edges: tree.Section) -> bool:
+    """The manual has the section for chains that absorb or say `readprobs`; real decks give it regardless."""
+    reader = rows.reader
+    ahead = 0
+    while (line := reader.peek(ahead)) and _LOOP.match(line.text):
+        ahead += 1
+    if line is None or (ahead and is_end(line)) or line.text.strip().lower() == "fastmttf":
+        return False
+    pairs = [row.words for row in _written_rows(edges)]
+    sources, targets = {words[0] for words in pairs}, {words[1] for words in pairs}
+    literal = all(isinstance(state, str) for state in sources | targets)
+    by_manual = "readprobs" in rows.options or (literal and not targets <= sources)
+    if is_end(line):
+        if reader.nested:
+            return reader.guesses.setdefault(reader.position, by_manual)
+        return reader.peek(1) is not None
+    first = line.text.split()[0]
+    named = first in sources or first in targets
+    if _is_statement(reader, line):
+        return named and by_manual and len(line.text.split()) > 1 and _parses(reader, line, "pair")
+    misspelt = not named and suggestion(first, [*STATEMENT_RULES, *LAYOUTS]) and first.isalpha() and len(first) > 3
+    return named or not (keyword(line) in (*STATEMENT_RULES, *LAYOUTS, *UNSPECIFIED_KINDS) or (literal and misspelt))
+
+
+def _parses(reader: Reader, line: Line, form: str) -> bool:
+    try:
+        reader.parser.row(line, form)
+    except Fault:
+        return False
+    return True
+
+
+def _block(rows: _Rows) -> Sections:
+    return {"rows": rows.section({"comp": "component", "series": "group", "parallel": "group", "kofn": "kofn"})}
+
+
+def _ftree(rows: _Rows) -> Sections:
+    gates = dict.fromkeys(["and", "or", "not", "nand", "nor"], "gate")
+    forms = {"basic": "event", "repeat": "event", "transfer": "transfer", **gates, "kofn": "kofn", "nkofn": "kofn"}
+    return {"rows": rows.section(forms)}
+
+
+def _relgraph(rows: _Rows) -> Sections:
+    one_way, divider = rows.divided("link", _BIDIRECT)
+    return {"one way": one_way, "two way": rows.section("link") if divider else ()}
+
+
+def _graph(rows: _Rows) -> Sections:
+    forms = {"dist": "task", "exit": "exit", "prob": "branch", "multpath": "multpath"}
+    return {"edges": rows.section("precedence"), "nodes": rows.section(forms)}
+
+
+def _net(rows: _Rows) -> Sections:
+    forms = {"places": "pair", "timed": "transition", "immediate": "transition"}
+    forms |= dict.fromkeys(["input", "output", "inhibitor"], "edge")
+    return {name: rows.section(form) for name, form in forms.items()}
+
+
+def _pfqn(rows: _Rows) -> Sections:
+    return {"routing": rows.section("edge"), "stations": rows.section("station"), "customers": rows.section("pair")}
+
+
+def _mpfqn(rows: _Rows) -> Sections:
+    return {
+        "chains": rows.section({"chain": "chain"}, body="edge"),
+        "stations": rows.section("station", body="rates"),
+        "customers": rows.section("pair"),
+    }
+
+
+LAYOUTS: dict[str, Callable[[_Rows], Sections]] = {
+    "markov": _chain,
+    "dtmc": _chain,
+    "semimark": lambda rows: _chain(rows, "timed_edge"),
+    "block": _block,
+    "ftree": _ftree,
+    "relgraph": _relgraph,
+    "graph": _graph,
+    "gspn": _net,
+    "srn": _net,
+    "pfqn": _pfqn,
+    "mpfqn": _mpfqn,
+}
