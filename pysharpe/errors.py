@@ -49,9 +49,13 @@ class _Diagnostic(Exception):
 
 
 class DeckError(_Diagnostic):
-    """A deck cannot be read or run. Has `message`, `file`, `line` and `column`; `str()` is the report."""
+    """A deck cannot be read or run. Has `message`, `file`, `line` and `column`; `str()` is the report.
+
+    From `Deck.run`, its `transcript` holds what was printed before it.
+    """
 
     _severity = "error"
+    transcript = ""
 
 
 class DeckWarning(_Diagnostic, UserWarning):
@@ -99,6 +103,13 @@ class Fault(Exception):
     def error(self, file: str) -> DeckError:
         notes = (*self.callers, self.hint) if self.hint else tuple(self.callers)
         return DeckError(self.message, self.place or Place(file), notes)
+
+
+class NoFormula(Fault):
+    """A formula does not exist or is too large. The numbers can still be had."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause, hint="'eval' prints a table of it, and 'tvalue' gives one value")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -63,6 +63,7 @@ class Passes(NamedTuple):
 class Table(NamedTuple):
     """Rows of an `eval` table. A long table comes in several events, of which one is `first`, one `last`."""
 
+    label: str
     model: str
     parts: tuple[str, ...]
     function: str  # "cdf", "reward" or the name of a measure
@@ -70,6 +71,14 @@ class Table(NamedTuple):
     values: Floats
     first: bool
     last: bool
+
+    @property
+    def variable(self) -> str:
+        return table_variable(self.function)
+
+
+def table_variable(function: str) -> str:
+    return "r" if function in ("reward", "rvalue", "mission") else "t"
 
 
 class Term(NamedTuple):

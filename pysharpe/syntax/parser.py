@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import BinaryIO
 
 from pysharpe.errors import DeckWarning, Fault, Place, suggestion
 from pysharpe.syntax import tree
@@ -14,7 +15,7 @@ from pysharpe.syntax.diagnosis import bullet_fault
 from pysharpe.syntax.lines import LineParser
 from pysharpe.syntax.reader import STATEMENT_RULES, Reader, after_keyword, is_end, keyword
 from pysharpe.syntax.sections import LAYOUTS, UNSPECIFIED_KINDS, read_model
-from pysharpe.syntax.source import Line, logical_lines, plain_characters, read_file
+from pysharpe.syntax.source import Line, logical_lines, plain_characters, read_file, read_stream
 from pysharpe.syntax.statements import one_line_statement
 from pysharpe.syntax.vocabulary import TOKEN_OF
 
@@ -36,6 +37,13 @@ def parse_file(path: str | os.PathLike[str]) -> tree.ParsedDeck:
         cause = "this is a project file of SHARPE's GUI, not an input deck"
         return deck._replace(fault=Fault(cause, deck.fault.place, hint=hint))
     return deck
+
+
+def parse_stream(stream: BinaryIO, name: str) -> tree.ParsedDeck:
+    try:
+        return parse_text(read_stream(stream, name), name)
+    except Fault as fault:
+        return tree.ParsedDeck(name, (), (), fault, frozenset())
 
 
 def parse_text(text: str, file: str, folder: str = "") -> tree.ParsedDeck:

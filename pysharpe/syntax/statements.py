@@ -52,4 +52,6 @@ def _eval(line: Line, measure: tree.Measure, bounds: list[tree.Node]) -> tree.Ev
     if len(bounds) != 3:
         hint = "commas may separate them, as they must before a minus sign"
         raise Fault("eval needs three numbers: low, high and step", line.place(), hint=hint)
-    return tree.Eval(line, measure, tree.Range("t", *(tree.Expression(node, line) for node in bounds)))
+    low, high, step = (tree.Expression(node, line) for node in bounds)
+    subject = line.text[line.text.index("(") + 1 : line.text.rindex(")", 0, bounds[0].at)]
+    return tree.Eval(line, measure, tree.Range("t", low, high, step), f"{measure.name}({subject.strip()})")

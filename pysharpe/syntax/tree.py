@@ -220,6 +220,7 @@ class Eval(NamedTuple):
     line: Line
     measure: Measure
     range: Range
+    label: str
 
 
 class Setting(NamedTuple):

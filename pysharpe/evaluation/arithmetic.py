@@ -1,0 +1,100 @@
+"""Operators and mathematical functions, on numbers and arrays alike. No result is ever infinite or NaN."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pysharpe.errors import Fault
+from pysharpe.values import Tails, Value, anywhere
+
+
+def finite(value: Any, what: str = "the result") -> Value:
+    if isinstance(value, np.ndarray) and value.ndim:
+        if np.isfinite(value).all():
+            return value
+    elif math.isfinite(value):
+        return float(value)
+    raise Fault(f"overflow: {what} is beyond the range of a double")
+
+
+def _divide(a: Value, b: Value) -> Value:
+    if anywhere(b == 0):
+        raise Fault("division by zero")
+    return a / b
+
+
+def _power(a: Value, b: Value) -> Value:
+    if anywhere((a == 0) & (b < 0)):
+        raise Fault("division by zero: 0 to a negative power")
+    if anywhere((a < 0) & (b % 1 != 0)):
+        raise Fault("a negative number has no fractional power")
+    return np.power(a, b)
+
+
+def exponential(x: Value) -> Tails:
+    return Tails(finite(np.exp(x)), finite(-np.expm1(x)))
+
+
+def _restricted(function: Callable[[Any], Any], outside: Callable[[Any], Any], need: str) -> Callable[[Value], Value]:
+    def checked(x: Value) -> Value:
+        if anywhere(outside(x)):
+            raise Fault(f"{function.__name__.replace('arc', 'a')} needs a number {need}")
+        return function(x)
+
+    return checked
+
+
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<>": operator.ne,
+}
+OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": _divide,
+    "^": _power,
+}
+
+_log = _restricted(np.log, lambda x: x <= 0, "above 0")
+
+# Each function with its number of arguments; None is one or more.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
+    "min": (lambda *values: functools.reduce(np.minimum, values), None),
+    "max": (lambda *values: functools.reduce(np.maximum, values), None),
+    "ln": (_log, 1),
+    "log": (_log, 1),
+    "exp": (exponential, 1),
+    "sqrt": (_restricted(np.sqrt, lambda x: x < 0, "that is not negative"), 1),
+    "abs": (np.abs, 1),
+    "fabs": (np.abs, 1),
+    "ceil": (np.ceil, 1),
+    "floor": (np.floor, 1),
+    "sin": (np.sin, 1),
+    "cos": (np.cos, 1),
+    "tan": (np.tan, 1),
+    "asin": (_restricted(np.arcsin, lambda x: abs(x) > 1, "from -1 to 1"), 1),
+    "acos": (_restricted(np.arccos, lambda x: abs(x) > 1, "from -1 to 1"), 1),
+    "atan": (np.arctan, 1),
+    "power": (_power, 2),
+}
+
+
+def branch_taken(name: str, arguments: list[Value], result: Value) -> float | None:
+    """For a function that is smooth only in pieces: which piece one call fell in."""
+    if name in ("floor", "ceil"):
+        return float(result)
+    if name in ("min", "max", "abs", "fabs"):
+        return arguments.index(result) if result in arguments else -1
+    return None

@@ -1,0 +1,301 @@
+"""Evaluating expressions. Any value may be an array, with one number for each of many passes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from pysharpe.errors import Fault, counted, suggestion
+from pysharpe.evaluation import arithmetic
+from pysharpe.evaluation.arithmetic import COMPARISONS, OPERATORS, finite
+from pysharpe.evaluation.passes import Steps
+from pysharpe.evaluation.scope import FUNCTION, MARKING, MODEL, NET_PARAMETER, Markings, Routine, Scope
+from pysharpe.limits import MAX_CALL_DEPTH, MAX_MODEL_DEPTH
+from pysharpe.syntax import tree
+from pysharpe.syntax.vocabulary import TOKEN_OF
+from pysharpe.values import Answer, NeedsScalar, Tails, Value, plain, scalar
+
+T = TypeVar("T")
+
+_LONG_SUM = 30
+
+
+class Answering(Protocol):
+    """What the evaluator needs of a model."""
+
+    parameters: tuple[str, ...]
+
+    def scope(self, arguments: dict[str, Value], caller: Scope) -> Scope: ...
+
+    def method(self, name: str, timed: bool, parts: int) -> Callable[..., Any]: ...
+
+
+def answer(expression: tree.Expression, scope: Scope) -> Answer:
+    """The value, with its exact complement where that is known: `1 - tvalue(...)` loses no digits."""
+    node = expression.node
+    try:
+        return _EVALUATORS[type(node)](node, scope)
+    except Fault as fault:
+        raise fault.placed(expression.place(fault.span)) from None
+
+
+def value(expression: tree.Expression, scope: Scope) -> Value:
+    return plain(answer(expression, scope))
+
+
+def number(expression: tree.Expression, scope: Scope) -> float:
+    """A value that shapes a model or a loop, and so must be the same for all passes."""
+    return scalar(plain(answer(expression, scope)))
+
+
+def whole_number(expression: tree.Expression, scope: Scope, what: str, least: int = 0) -> int:
+    found = number(expression, scope)
+    if abs(found - round(found)) > 1e-9 or round(found) < least:
+        raise Fault(f"{what} must be a whole number from {least} up, not {found:.10g}", expression.place())
+    return round(found)
+
+
+def steps(bounds: tree.Range, scope: Scope) -> Steps:
+    step = number(bounds.step, scope) if bounds.step else 1.0
+    low, high = number(bounds.low, scope), number(bounds.high, scope)
+    try:
+        return Steps(low, high, step, scope.context)
+    except Fault as fault:
+        raise fault.placed((bounds.step or bounds.high).place()) from None
+
+
+def node_answer(node: tree.Node, scope: Scope) -> Answer:
+    return _EVALUATORS[type(node)](node, scope)
+
+
+def node_value(node: tree.Node, scope: Scope) -> Value:
+    found = _EVALUATORS[type(node)](node, scope)
+    return found.p if type(found) is Tails else found
+
+
+def word(written: tree.Word, scope: Scope) -> str:
+    if isinstance(written, str):
+        return written
+    return "".join([p if isinstance(p, str) else _spelt(scalar(node_value(p, scope))) for p in written.pieces])
+
+
+def _spelt(index: float) -> str:
+    return str(int(index)) if index.is_integer() and abs(index) < 1e18 else f"{index:.15g}"
+
+
+def check_count(name: str, given: int, wanted: int) -> None:
+    if given != wanted:
+        hint = "a decimal comma counts as two; write a point" if given > wanted > 0 else ""
+        raise Fault(f"'{name}' takes {counted(wanted, 'argument')}, not {given}", hint=hint)
+
+
+def invoke(routine: Routine, name: str, arguments: list[Value], scope: Scope) -> Answer:
+    if len(arguments) != len(routine.parameters):
+        check_count(name, len(arguments), len(routine.parameters))
+    context = scope.context
+    if context.depth >= MAX_CALL_DEPTH:
+        raise Fault(f"endless recursion: '{name}' is nested deeper than the limit of {MAX_CALL_DEPTH:,} calls")
+    context.depth += 1
+    try:
+        return routine.call(scope.called(dict(zip(routine.parameters, arguments, strict=False))))
+    finally:
+        context.depth -= 1
+
+
+def _name(node: tree.Name, scope: Scope) -> Answer:
+    name = node.name
+    found = scope.local.get(name)
+    if found is None:
+        found = scope.shared.get(name)
+    if found is None:
+        found = scope.shared.get(NET_PARAMETER + name)
+    if isinstance(found, (float, Tails, np.ndarray)):
+        return found
+    try:
+        routine = found or scope.shared.get(FUNCTION + name)
+        if routine is None:
+            raise Fault(f"'{name}' has no value", hint=suggestion(name, scope.names()))
+        return invoke(routine, name, [], scope)
+    except Fault as fault:
+        raise fault.passing(name, node.at) from None
+
+
+def _unary(node: tree.Unary, scope: Scope) -> Answer:
+    operand = node_value(node.operand, scope)
+    if node.operator == "-":
+        return -operand
+    if node.operator == "not":
+        return (operand == 0) * 1.0
+    try:
+        return arithmetic.exponential(operand)
+    except Fault as fault:
+        raise fault.passing("^", node.at) from None
+
+
+def _operations(node: tree.Operations, scope: Scope) -> Answer:
+    result: Any = _EVALUATORS[type(node.first)](node.first, scope)
+    for operator, at, operand in node.steps:
+        left = result.p if type(result) is Tails else result
+        operation = OPERATORS.get(operator)
+        if operation is None:
+            result = _logical(operator, left, operand, scope)
+            continue
+        right = _EVALUATORS[type(operand)](operand, scope)
+        if type(right) is Tails:
+            if operator == "-" and type(left) is float and left == 1:
+                result = right.swapped()
+                continue
+            right = right.p
+        try:
+            result = operation(left, right)
+            if type(result) is not float or not math.isfinite(result):
+                result = finite(result)
+        except Fault as fault:
+            raise fault.passing(operator, at) from None
+    return result
+
+
+def _logical(operator: str, left: Value, operand: tree.Node, scope: Scope) -> Value:
+    if operator in COMPARISONS:
+        right = node_value(operand, scope)
+        if scope.context.switches is not None:
+            scope.context.switches.append(COMPARISONS[operator](scalar(left), scalar(right)))
+        return COMPARISONS[operator](left, right) * 1.0
+    # The right side is evaluated only where it decides, so `x > 0 and 1/x < 2` is safe.
+    undecided = left != 0 if operator == "and" else left == 0
+    if not isinstance(undecided, np.ndarray):
+        return (node_value(operand, scope) != 0) * 1.0 if undecided else float(left != 0)
+    result = (left != 0) * np.ones(len(undecided))
+    if (rows := np.flatnonzero(undecided)).size:
+        result[rows] = node_value(operand, scope.restricted(rows)) != 0
+    return result
+
+
+def _call(node: tree.Call, scope: Scope) -> Answer:
+    name = node.name
+    try:
+        routine = scope.shared.get(FUNCTION + name)
+        if routine is not None:
+            return invoke(routine, name, [node_value(argument, scope) for argument in node.arguments], scope)
+        if name.lower() == "sum":
+            return _sum(node, scope)
+        if name.lower() in arithmetic.FUNCTIONS:
+            return _built_in(name.lower(), [node_value(argument, scope) for argument in node.arguments], scope)
+        if not node.arguments and scope.shared.get(name) is not None:
+            return _name(tree.Name(node.at, name), scope)
+        known = [*scope.names(FUNCTION), *arithmetic.FUNCTIONS, "sum", *TOKEN_OF]
+        raise Fault(f"there is no function '{name}'", hint=suggestion(name, known))
+    except Fault as fault:
+        raise fault.passing(f"{name}(...)", node.at) from None
+
+
+def _built_in(name: str, arguments: list[Value], scope: Scope) -> Answer:
+    function, count = arithmetic.FUNCTIONS[name]
+    check_count(name, len(arguments), count or max(len(arguments), 1))
+    result = function(*arguments)
+    if isinstance(result, Tails):
+        return result
+    if (switches := scope.context.switches) is not None:
+        branch = arithmetic.branch_taken(name, arguments, scalar(result))
+        switches += [] if branch is None else [branch]
+    return finite(result)
+
+
+def _sum(node: tree.Call, scope: Scope) -> Value:
+    check_count("sum", len(node.arguments), 4)
+    index, low, high, term = node.arguments
+    if not isinstance(index, tree.Name):
+        raise Fault("the first argument of 'sum' is the name of its index")
+    bounds = scalar(node_value(low, scope)), scalar(node_value(high, scope))
+    total: Value = 0.0
+    with Steps(*bounds, 1.0, scope.context) as indices:
+        for block in indices.blocks():
+            total = total + node_value(term, scope.with_local(index.name, float(block[0])))
+            rest, terms = block[1:], None
+            if len(rest) > _LONG_SUM and not isinstance(total, np.ndarray):
+                terms = at_once(lambda inner: node_value(term, inner), scope.with_local_batch(index.name, rest))
+            if terms is None:
+                for point in rest.tolist():
+                    total = total + node_value(term, scope.with_local(index.name, point))
+            else:  # added in the order of single passes, to round alike
+                total = np.cumsum(np.append(total, np.broadcast_to(terms, rest.shape)))[-1]
+    return finite(total, "the sum")
+
+
+def _marking(node: tree.MarkingQuery, scope: Scope) -> Value:
+    markings: Markings | None = scope.shared.get(MARKING)
+    try:
+        if markings is None:
+            raise Fault("there is no marking here: this belongs in a net's rates, guards, arcs or rewards")
+        return markings.query(node.kind, word(node.word, scope))
+    except Fault as fault:
+        raise fault.passing(node.kind, node.at) from None
+
+
+def consult(node: tree.Measure, scope: Scope, method: str, time: Value | None = None) -> Any:
+    """Call a method of the model that a node names, with the node's parts and arguments."""
+    asked = scope.context.asked
+    try:
+        name = word(node.model, scope)
+        model: Answering | None = scope.shared.get(MODEL + name)
+        if model is None:
+            raise Fault(f"there is no model '{name}'", hint=suggestion(name, scope.names(MODEL)))
+        answering = model.method(method, time is not None, len(node.parts))
+        parts = [word(part, scope) for part in node.parts]
+        arguments = [node_value(argument, scope) for argument in node.arguments]
+        check_count(name, len(arguments), len(model.parameters))
+        key = (name, method, *parts, *[id(a) if isinstance(a, np.ndarray) else a for a in arguments])
+        if key in asked or len(asked) >= MAX_MODEL_DEPTH:
+            raise _cycle(list(asked.values()), name)
+        asked[key] = name
+        switches, scope.context.switches = scope.context.switches, None  # a cached model would not repeat them
+        try:
+            inner = model.scope(dict(zip(model.parameters, arguments, strict=True)), scope)
+            return answering(inner, *parts) if time is None else answering(inner, time, *parts)
+        finally:
+            del asked[key]
+            scope.context.switches = switches
+    except Fault as fault:
+        raise fault.passing(f"{node.name}(...)", node.at) from None
+
+
+def _cycle(open_models: list[str], name: str) -> Fault:
+    if name not in open_models:
+        return Fault(f"the hierarchy is deeper than the limit of {MAX_MODEL_DEPTH:,} models")
+    last = len(open_models) - 1 - open_models[::-1].index(name)
+    return Fault(f"the models depend on each other in a cycle: {' -> '.join([*open_models[last:], name])}")
+
+
+def _measure(node: tree.Measure, scope: Scope) -> Answer:
+    timed = node.time is not None and TOKEN_OF[node.name].startswith("TIMED")
+    return measure_at(node, scope, node_value(node.time, scope) if node.time and timed else None)
+
+
+def measure_at(node: tree.Measure, scope: Scope, time: Value | None) -> Answer:
+    found = consult(node, scope, f"measure_{node.name}", time)
+    try:
+        return Tails(finite(found.p), finite(found.q)) if isinstance(found, Tails) else finite(found)
+    except Fault as fault:
+        raise fault.passing(node.name, node.at) from None
+
+
+def at_once(evaluate: Callable[[Scope], T], scope: Scope) -> T | None:
+    """Try to evaluate many passes at once. None says to go one by one, which also places any error."""
+    try:
+        return evaluate(scope)
+    except (NeedsScalar, Fault):
+        return None
+
+
+_EVALUATORS: dict[type, Callable[[Any, Scope], Any]] = {
+    tree.Number: lambda node, _: node.value,
+    tree.Name: _name,
+    tree.Unary: _unary,
+    tree.Operations: _operations,
+    tree.Call: _call,
+    tree.MarkingQuery: _marking,
+    tree.Measure: _measure,
+}

@@ -1,0 +1,25 @@
+"""The text of a row's expressions, as the user typed it."""
+
+import re
+
+from pysharpe.syntax import tree
+
+_NEXT_CLAUSE = re.compile(r"(?i)(?:\b(?:guard|priority)|,)?\s*$")
+
+
+def as_written(row: tree.Row, position: int = 0) -> str:
+    """The row's distribution, or else one of its expressions."""
+    text = row.line.text
+    if row.law:
+        written = text[row.law.node.at :]
+    else:
+        starts = [_start(text, value.shift + value.node.at) for value in row.values]
+        written = text[starts[position] :]
+        if position + 1 < len(starts):
+            written = _NEXT_CLAUSE.sub("", text[starts[position] : starts[position + 1]], count=1)
+    return " ".join(written.replace("\\", " ").split())
+
+
+def _start(text: str, at: int) -> int:
+    """Brackets and plus signs leave no node, so an expression may start before its first node."""
+    return len(text[:at].rstrip("(+ \t"))
