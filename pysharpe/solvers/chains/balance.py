@@ -1,0 +1,157 @@
+"""The two linear problems of a chain, each by the method that suits its structure, and by another on failure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pysharpe.errors import Fault
+from pysharpe.solvers.chains.classes import breadth_first_levels, reachable
+from pysharpe.solvers.chains.gth import fundamental
+from pysharpe.solvers.chains.matrices import Matrix, among, edge_list, is_dense, out_rates, rate_matrix, unit
+from pysharpe.solvers.watcher import UNWATCHED, Watcher
+from pysharpe.values import Floats
+
+Sojourn: TypeAlias = Callable[[Floats], Floats]
+
+_LAST_RESORT = 600.0  # seconds that elimination may be expected to take when iteration has failed
+
+
+class Costs(NamedTuple):
+    """Rough seconds for each method."""
+
+    elimination: float
+    iteration: float
+
+    def allowance(self, solves: int = 1) -> float:
+        """How long elimination may take as the first method: 0 if iteration goes first."""
+        seconds = min(max(1.0, solves * self.iteration), _LAST_RESORT)
+        return 5 * seconds if self.elimination < seconds else 0.0
+
+
+def costs(rates: Matrix) -> Costs:
+    """Elimination pays for the width of the state space, and iteration for its depth."""
+    size = rates.shape[0]
+    order, bounds = breadth_first_levels(rates, 0)
+    if len(order) < size / 2:
+        order, bounds = breadth_first_levels(rates, 0, directed=False)
+    width = float(np.diff(bounds).max())
+    return Costs(2e-10 * width**3 + 2e-6 * size, 0.02 + 2e-8 * len(bounds) * rates.nnz)
+
+
+def sojourn_solver(rates: Matrix, exits: Floats, watcher: Watcher, solves: int = 3) -> Sojourn:
+    """The function from a start to the expected time in each state, for states that are all left in the end."""
+    if is_dense(rates):
+        return fundamental(rates, exits).__rmatmul__
+    return _SparseSojourn(rates, exits, watcher, solves)
+
+
+class _SparseSojourn:
+    def __init__(self, rates: Matrix, exits: Floats, watcher: Watcher, solves: int) -> None:
+        self._rates, self._exits, self._watcher = rates, exits, watcher
+        self._factors: Sojourn | None = None
+        if seconds := costs(rates).allowance(solves):
+            try:
+                self._factors = _factors(rates, exits, seconds, watcher)
+            except Fault:
+                watcher.note("elimination would be slow; iterating instead")
+
+    def __call__(self, start: Floats) -> Floats:
+        if self._factors is None:
+            try:
+                return self._iterate(np.maximum(start, 0)) - self._iterate(np.maximum(-start, 0))
+            except Fault as failure:
+                self._factors = _second_method(
+                    lambda: _factors(self._rates, self._exits, _LAST_RESORT, self._watcher), failure, self._watcher
+                )
+        return self._factors(start)
+
+    def _iterate(self, start: Floats) -> Floats:
+        """Started anew after each exit, by way of an added state 0, the chain is irreducible."""
+        from pysharpe.solvers.chains import iterative
+
+        times = np.zeros(len(start))
+        if start.any():
+            states = np.flatnonzero(reachable(self._rates, start > 0))
+            source, target, rate = edge_list(among(self._rates, states))
+            each, first = np.arange(1, len(states) + 1, dtype=np.int32), np.zeros(len(states), np.int32)
+            rates = np.concatenate([rate, self._exits[states], start[states] / start.sum()])
+            ends = np.concatenate([source + 1, each, first]), np.concatenate([target + 1, first, each])
+            cycle = rate_matrix(len(states) + 1, *ends, rates)
+            shares = _coarse(cycle) if is_dense(cycle) else iterative.stationary(cycle, _coarse, self._watcher)
+            times[states] = shares[1:] / shares[0] * start.sum()
+        return times
+
+
+def _factors(rates: Matrix, exits: Floats, seconds: float, watcher: Watcher) -> Sojourn:
+    if is_dense(rates):
+        return sojourn_solver(rates, exits, watcher)
+    from pysharpe.solvers.chains.dissection import Factors
+
+    factors = Factors(rates, exits, seconds, watcher)
+    watcher.note(f"sparse GTH elimination of {len(exits):,} states")
+    return factors
+
+
+def _second_method(attempt: Callable[[], Any], failure: Fault, watcher: Watcher) -> Any:
+    watcher.note(f"{failure.message}; trying elimination")
+    try:
+        return attempt()
+    except Fault as second:
+        raise Fault(f"the chain could not be solved: {failure.message}, and {second.message}") from None
+
+
+def stationary(rates: Matrix, watcher: Watcher) -> Floats:
+    """The long-run distribution of an irreducible chain, with each entry accurate relative to its own size."""
+    if is_dense(rates):
+        return _by_elimination(rates, 0, 0.0, watcher)
+    if seconds := costs(rates).allowance():
+        try:
+            return _by_elimination(rates, _likely_state(rates), seconds, watcher)
+        except Fault as failure:
+            if failure.hint:  # out of range, which iteration would not notice
+                raise
+            watcher.note("elimination would be slow; iterating instead")
+    from pysharpe.solvers.chains import iterative
+
+    try:
+        return iterative.stationary(rates, _coarse, watcher)
+    except Fault as failure:
+        return _second_method(
+            lambda: _by_elimination(rates, _likely_state(rates), _LAST_RESORT, watcher), failure, watcher
+        )
+
+
+def _coarse(rates: Matrix) -> Floats:
+    return stationary(rates, UNWATCHED)
+
+
+def _likely_state(rates: Matrix) -> int:
+    """Where following the fastest edges leads."""
+    source, target, rate = edge_list(rates)
+    fastest = rate == np.maximum.reduceat(rate, rates.indptr[:-1])[source]
+    onward = np.empty(rates.shape[0], np.intp)
+    onward[source[fastest]] = target[fastest]
+    for _ in range(len(onward).bit_length()):
+        onward = onward[onward]
+    return int(onward[0])
+
+
+def _by_elimination(rates: Matrix, root: int, seconds: float, watcher: Watcher) -> Floats:
+    """The times in all states for each unit of time in a root, which must not be too unlikely for a double."""
+    size = rates.shape[0]
+    for _ in range(5):
+        others = np.flatnonzero(np.arange(size) != root)
+        at_root = unit(size, root)
+        inner, exits, start = among(rates, others), (rates @ at_root)[others], (at_root @ rates)[others]
+        times = _factors(inner, exits, seconds, watcher)(start)
+        if times.max(initial=0.0) < 1e280:
+            at_root[others] = times
+            return at_root / at_root.sum()
+        # A slight leak everywhere keeps the times finite, and shows where the chain is held.
+        leak = 1e-200 * out_rates(rates)[others]
+        root = int(others[np.argmax(_factors(inner, exits + leak, seconds, watcher)(start))])
+    hint = "two of its regions reach each other with probabilities below 1e-300"
+    raise Fault("the chain's probabilities are beyond the range of a double", hint=hint)

@@ -1,0 +1,71 @@
+"""Building and slicing rate matrices, dense or sparse."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pysharpe.values import Floats, Ints
+
+Matrix: TypeAlias = Any
+
+DENSE_STATES = 300
+
+
+def rate_matrix(size: int, source: Ints, target: Ints, rate: Floats) -> Matrix:
+    """Repeated edges add up. Self loops and zero rates are no edges."""
+    if size > DENSE_STATES:
+        return sparse_rates(size, source, target, rate)
+    dense = np.bincount(source * size + target, rate, size * size).astype(float, copy=False)
+    dense[:: size + 1] = 0
+    return dense.reshape(size, size)
+
+
+def sparse_rates(size: int, source: Ints, target: Ints, rate: Floats) -> Matrix:
+    from scipy import sparse
+
+    edges = (source != target) & (rate != 0)
+    if not edges.all():
+        source, target, rate = source[edges], target[edges], rate[edges]
+    ends = source.astype(np.int32, copy=False), target.astype(np.int32, copy=False)
+    return sparse.csr_array((rate, ends), shape=(size, size))
+
+
+def is_dense(rates: Matrix) -> bool:
+    return isinstance(rates, np.ndarray)
+
+
+def compact(rates: Matrix) -> Matrix:
+    """The same rates, dense if they are few."""
+    return rates.toarray() if not is_dense(rates) and rates.shape[0] <= DENSE_STATES else rates
+
+
+def among(rates: Matrix, states: Ints) -> Matrix:
+    """The rates between some states, given in rising order."""
+    if is_dense(rates):
+        return rates.take(states, 0).take(states, 1)
+    return rates if len(states) == rates.shape[0] else compact(rates[states][:, states])
+
+
+def out_rates(rates: Matrix) -> Floats:
+    return rates.sum(axis=1) if is_dense(rates) else rates @ np.ones(rates.shape[1])
+
+
+def edge_list(rates: Matrix) -> tuple[Ints, Ints, Floats]:
+    if is_dense(rates):
+        source, target = np.nonzero(rates)
+        return source, target, rates[source, target]
+    return np.repeat(np.arange(rates.shape[0], dtype=np.int32), np.diff(rates.indptr)), rates.indices, rates.data
+
+
+def without_exits(rates: Matrix, states: Ints) -> Matrix:
+    """The chain in which some states are made absorbing."""
+    source, target, rate = edge_list(rates)
+    return rate_matrix(rates.shape[0], source, target, np.where(np.isin(source, states), 0.0, rate))
+
+
+def unit(size: int, states: int | Ints) -> Floats:
+    vector = np.zeros(size)
+    vector[states] = 1.0
+    return vector

@@ -1,0 +1,145 @@
+"""A chain, and a chain with its initial probabilities. Each keeps what has been worked out for it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from pysharpe.errors import Fault
+from pysharpe.solvers.chains import balance
+from pysharpe.solvers.chains.classes import classify
+from pysharpe.solvers.chains.gth import fundamental
+from pysharpe.solvers.chains.matrices import (
+    Matrix,
+    among,
+    edge_list,
+    is_dense,
+    out_rates,
+    rate_matrix,
+    unit,
+    without_exits,
+)
+from pysharpe.solvers.chains.transient import Transient
+from pysharpe.solvers.watcher import UNWATCHED, Watcher
+from pysharpe.values import Floats, Ints, Value
+
+
+class Chain:
+    def __init__(self, rates: Matrix, watcher: Watcher = UNWATCHED) -> None:
+        self.rates = rates
+        self.watcher = watcher
+        self.size: int = rates.shape[0]
+        self.classes = classify(rates)
+
+    @property
+    def footprint(self) -> int:
+        """Roughly how many numbers the chain and its solutions hold."""
+        return 40 * self.size**2 + 60_000 if is_dense(self.rates) else 10 * int(self.rates.nnz) + 2_000_000
+
+    @cached_property
+    def totals(self) -> Floats:
+        return out_rates(self.rates)
+
+    @cached_property
+    def stationary(self) -> Floats:
+        """Each closed class's own long-run distribution, side by side; 0 for the transient states."""
+        shares = unit(self.size, self.classes.absorbing)
+        for states in self.classes.closed:
+            shares[states] = balance.stationary(among(self.rates, states), self.watcher)
+        return shares
+
+    @property
+    def forgets_start(self) -> bool:
+        """Whether `stationary` is the long-run distribution from every start."""
+        return len(self.classes.closed) + len(self.classes.absorbing) == 1
+
+    def _transient_part(self) -> tuple[Matrix, Floats]:
+        transient = self.classes.transient
+        return among(self.rates, transient), (self.rates @ self.classes.recurrent)[transient]
+
+    @cached_property
+    def _sojourn(self) -> balance.Sojourn:
+        return balance.sojourn_solver(*self._transient_part(), self.watcher)
+
+    def sojourn(self, start: Floats) -> Floats:
+        """The expected time in each transient state; 0 for the others."""
+        transient = self.classes.transient
+        times = np.zeros(self.size)
+        if len(transient):
+            times[transient] = self._sojourn(start[transient])
+        if not np.isfinite(times.sum()):
+            raise Fault("overflow: the time until the chain is absorbed is beyond the range of a double")
+        return times
+
+    def earnings(self, rewards: Floats) -> Floats | None:
+        """From each transient state, the expected reward earned in transient states. Only for small chains."""
+        rates, exits = self._transient_part()
+        if not is_dense(rates):
+            return None
+        earned = np.zeros(self.size)
+        earned[self.classes.transient] = fundamental(rates, exits) @ rewards[self.classes.transient]
+        return earned
+
+
+class Process:
+    def __init__(self, chain: Chain, start: Floats) -> None:
+        self.chain = chain
+        self.start = start
+        self._sojourns = [start]
+        self._stopped: tuple[bytes, Process] | None = None
+
+    def sojourn(self, order: int = 1) -> Floats:
+        """The integral of t^(order-1) / (order-1)! times each transient state's probability."""
+        while len(self._sojourns) <= order:
+            self._sojourns.append(self.chain.sojourn(self._sojourns[-1]))
+        return self._sojourns[order]
+
+    @cached_property
+    def entries(self) -> Floats:
+        """The expected number of entries to each state, from the start or from a transient state."""
+        return self.start + self.sojourn() @ self.chain.rates
+
+    @cached_property
+    def limit(self) -> Floats:
+        """The long-run distribution, in which each closed class keeps its share."""
+        chain = self.chain
+        if chain.forgets_start:
+            return chain.stationary
+        labels = chain.classes.labels
+        shares = np.bincount(labels, self.entries * chain.classes.recurrent)
+        return chain.stationary * (shares / shares.sum())[labels]
+
+    def stopped_at(self, states: Ints) -> Process:
+        """The process that ends on reaching any of the states."""
+        if not self.chain.totals[states].any():
+            return self
+        if self._stopped is None or self._stopped[0] != states.tobytes():
+            self._stopped = states.tobytes(), self._without_exits(states)
+        return self._stopped[1]
+
+    def _without_exits(self, states: Ints) -> Process:
+        return self.on(Chain(without_exits(self.chain.rates, states), self.chain.watcher), self.start)
+
+    def on(self, chain: Chain, start: Floats) -> Process:
+        """A process of this kind on a changed chain."""
+        return Process(chain, start)
+
+    def diverted_after(self, state: int) -> Process:
+        """The process that ends, in an added last state, on leaving a state."""
+        size = self.chain.size
+        source, target, rate = edge_list(self.chain.rates)
+        rates = rate_matrix(size + 1, source, np.where(source == state, size, target), rate)
+        return self.on(Chain(rates, self.chain.watcher), np.append(self.start, 0.0))
+
+    @cached_property
+    def _transient(self) -> Transient:
+        return Transient(self.chain.rates, self.start, self.chain.watcher)
+
+    def _solve(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
+        return self._transient.solve(times, rewards, accumulated)
+
+    def at(self, time: Value, rewards: list[Floats], accumulated: bool = False) -> list[Value]:
+        """For each vector of reward rates, the expected rate at a time, or the total until then."""
+        times = np.asarray(time, float)
+        return list(self._solve(times.ravel(), np.array(rewards, float), accumulated).reshape(-1, *times.shape))

@@ -1,0 +1,104 @@
+"""Choosing the method for a chain's transient rewards."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pysharpe.errors import Fault
+from pysharpe.solvers.chains.balance import costs
+from pysharpe.solvers.chains.matrices import Matrix, is_dense, out_rates
+from pysharpe.solvers.chains.squaring import Squaring
+from pysharpe.solvers.watcher import Watcher
+from pysharpe.values import Floats
+
+if TYPE_CHECKING:
+    from pysharpe.solvers.chains.krylov import Krylov
+    from pysharpe.solvers.chains.uniformization import Uniformization
+
+_SQUARED_STATES = 1000
+_CELLS = 2_500_000  # states times time points, held at once
+_QUICK = 1.0  # seconds of uniformization that need no second thought
+_PATIENCE = 1800.0
+
+
+class Transient:
+    def __init__(self, rates: Matrix, start: Floats, watcher: Watcher) -> None:
+        self._rates, self._start, self._watcher = rates, start, watcher
+        self._last: tuple[Floats, bool, Floats] | None = None
+
+    def solve(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
+        """A row for each row of `rewards` and a column for each time: the expected rate, or the total until then."""
+        if is_dense(self._rates):
+            return self._squared(times, rewards, accumulated)
+        stiff = times > self._horizon(_QUICK)
+        if stiff.any():
+            stiff = times > self._horizon(self._stiff_seconds)
+        results = np.empty((len(rewards), len(times)))
+        if not stiff.all():
+            results[:, ~stiff] = self._uniformization.solve(times[~stiff], rewards, accumulated)
+        if stiff.any():
+            results[:, stiff] = self._stiff(times[stiff], rewards, accumulated)
+        return results
+
+    def _horizon(self, seconds: float) -> float:
+        """The time up to which uniformization gets in so many seconds."""
+        from pysharpe.solvers.chains.uniformization import MAX_STEPS
+
+        steps = min(seconds / (1e-5 + 1.5e-9 * (self._rates.nnz + len(self._start))), MAX_STEPS)
+        return max(steps, 1000) / self._fastest if self._fastest else math.inf
+
+    @cached_property
+    def _fastest(self) -> float:
+        return float(out_rates(self._rates).max())
+
+    @cached_property
+    def _stiff_seconds(self) -> float:
+        size = len(self._start)
+        if size <= _SQUARED_STATES:
+            return 5e-9 * size**3
+        cost = costs(self._rates)
+        return 2.0 + min(2 * cost.elimination + 3e-4 * size, 300 * cost.iteration)
+
+    def _stiff(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
+        if len(self._start) <= _SQUARED_STATES:
+            return self._squared(times, rewards, accumulated)
+        try:
+            return self._krylov.solve(times, rewards, accumulated)
+        except Fault as failure:
+            if times.max() > self._horizon(_PATIENCE):
+                raise
+            self._watcher.note(f"{failure.message}; trying uniformization")
+            return self._uniformization.solve(times, rewards, accumulated)
+
+    def _squared(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
+        chunk = _CELLS // max(len(self._start), 100)
+        if len(times) > chunk:
+            parts = [self._squared(times[at : at + chunk], rewards, accumulated) for at in range(0, len(times), chunk)]
+            return np.hstack(parts)
+        # A sum over states asks for the same times again and again.
+        last = self._last
+        if last is None or last[1] != accumulated or not np.array_equal(last[0], times):
+            self._last = last = times.copy(), accumulated, self._squaring.solve(self._start, times, accumulated)
+        return rewards @ last[2]
+
+    @cached_property
+    def _squaring(self) -> Squaring:
+        self._watcher.note("transient solution by Taylor series and squaring")
+        return Squaring(self._rates if is_dense(self._rates) else self._rates.toarray())
+
+    @cached_property
+    def _uniformization(self) -> Uniformization:
+        from pysharpe.solvers.chains.uniformization import Uniformization
+
+        self._watcher.note("transient solution by uniformization")
+        return Uniformization(self._rates, self._start, self._watcher)
+
+    @cached_property
+    def _krylov(self) -> Krylov:
+        from pysharpe.solvers.chains.krylov import Krylov
+
+        return Krylov(self._rates, self._start, self._watcher)

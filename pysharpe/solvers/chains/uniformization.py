@@ -1,0 +1,84 @@
+"""Transient rewards of a large chain by uniformization (Jensen, 1953): one sweep serves all times."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from pysharpe.solvers.chains.matrices import Matrix, out_rates
+from pysharpe.solvers.watcher import Watcher
+from pysharpe.values import Floats
+
+MAX_STEPS = 5_000_000  # rounding grows with the steps
+_KEPT = 10_000_000  # numbers, of the vectors that are kept for other rewards
+
+
+class Walk:
+    """The distributions after 0, 1, 2 ... steps of a discrete-time chain, seen through rewards."""
+
+    def __init__(self, jumps: Matrix, stays: Floats, start: Floats, watcher: Watcher) -> None:
+        self._step = (jumps.T + sparse.diags_array(stays)).tocsr()
+        self._kept = [start]
+        self._watcher = watcher
+        self._rewards = np.empty((0, 0))
+        self._seen: list[Floats] = []
+        self._last = start
+
+    def rewards(self, rewards: Floats, count: int, accumulated: bool) -> Floats:
+        """A row for each of the first `count` steps, and a column for each row of `rewards`.
+
+        If `accumulated`, a row is the total over the steps before it.
+        """
+        if not np.array_equal(rewards, self._rewards):
+            self._rewards, self._seen = rewards, [rewards @ vector for vector in self._kept]
+            self._last = self._kept[-1]
+        while len(self._seen) < count:
+            self._watcher.progress(f"stepping {len(self._last):,} states: {len(self._seen):,} of {count:,}")
+            self._last = self._step @ self._last
+            if len(self._kept) == len(self._seen) and len(self._kept) * len(self._last) < _KEPT:
+                self._kept.append(self._last)
+            self._seen.append(rewards @ self._last)
+        series = np.array(self._seen[:count])
+        return np.vstack([0 * series[:1], np.cumsum(series[:-1], axis=0)]) if accumulated else series
+
+
+class Uniformization:
+    def __init__(self, rates: Matrix, start: Floats, watcher: Watcher) -> None:
+        totals = out_rates(rates)
+        self._rate = max(float(totals.max()), 1e-300)
+        self._walk = Walk(rates / self._rate, 1 - totals / self._rate, start, watcher)
+
+    def solve(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
+        """A row for each row of `rewards`. The series runs until its rest is small relative to each result."""
+        mean = self._rate * float(times.max())
+        first, weights = poisson(mean)
+        rests = np.append(np.cumsum(weights[::-1])[::-1], 0.0)
+        largest = np.abs(rewards).max(axis=1) * (1 + mean if accumulated else 1)
+        allowed = 1e-14
+        while True:
+            count = first + 1 + int(np.argmax(rests <= allowed))
+            series = self._walk.rewards(rewards, count, accumulated)
+            results = np.array([_mix(series, self._rate * time) for time in times.tolist()]).T
+            needed = 1e-12 * np.abs(results[largest > 0][:, times > 0]) / largest[largest > 0, None]
+            if allowed <= needed.min(initial=1.0) or not allowed:
+                return results / self._rate if accumulated else results
+            allowed = max(float(needed.min()) / 2, allowed * 1e-40) if allowed > 1e-250 else 0.0
+
+
+def _mix(series: Floats, mean: float) -> Floats:
+    first, weights = poisson(mean)
+    rows = series[first : first + len(weights)]
+    return weights[: len(rows)] @ rows
+
+
+def poisson(mean: float) -> tuple[int, Floats]:
+    """The first count that matters and the probabilities from there on, by recurrence from the mode."""
+    mode = math.floor(mean)
+    reach = math.ceil(39 * math.sqrt(mean)) + 200
+    first = max(0, mode - reach)
+    above = np.cumprod(mean / np.arange(mode + 1, mode + reach))
+    below = np.cumprod(np.arange(mode, first, -1) / mean)
+    weights = np.concatenate([below[::-1], [1.0], above])
+    return first, weights / weights.sum()
