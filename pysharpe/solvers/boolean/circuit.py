@@ -1,0 +1,113 @@
+"""A structure reduced to steps whose inputs are independent, so that probabilities pass straight up."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+from pysharpe.solvers.boolean.diagram import Diagram
+from pysharpe.solvers.boolean.threshold import at_least, binomial, binomial_slope, slope_at_least
+from pysharpe.values import Tails, Value
+
+
+class Event(NamedTuple):
+    event: int
+    inputs: tuple[int, ...] = ()
+
+
+class Negation(NamedTuple):
+    inputs: tuple[int, ...]
+
+
+class Threshold(NamedTuple):
+    """At least k of the inputs, or of so many copies of a single input."""
+
+    k: int
+    inputs: tuple[int, ...]
+    copies: int = 1
+
+
+class Decision(NamedTuple):
+    diagram: Diagram
+    inputs: tuple[int, ...]
+
+
+Step: TypeAlias = Event | Negation | Threshold | Decision
+
+
+def needed(steps: Sequence[Step], top: int) -> list[int]:
+    """The steps that the top depends on, in their order. Inputs come before the steps that use them."""
+    used = [False] * top + [True]
+    for at in range(top, -1, -1):
+        if used[at]:
+            for source in steps[at].inputs:
+                used[source] = True
+    return [at for at, flag in enumerate(used) if flag]
+
+
+class Circuit:
+    """Each use of a step is an independent copy of it. The last step is the top."""
+
+    def __init__(self, steps: Sequence[Step], top: int) -> None:
+        rank = {old: new for new, old in enumerate(needed(steps, top))}
+        self.steps: list[Step] = [steps[at]._replace(inputs=tuple([rank[i] for i in steps[at].inputs])) for at in rank]
+        self.events = sorted({step.event for step in self.steps if isinstance(step, Event)})
+        self.size = sum(step.diagram.size if isinstance(step, Decision) else len(step.inputs) for step in self.steps)
+
+    def evaluate(self, events: dict[int, Tails]) -> list[Tails]:
+        found: list[Tails] = []
+        for step in self.steps:
+            inputs = [found[at] for at in step.inputs]
+            if isinstance(step, Event):
+                found.append(events[step.event])
+            elif isinstance(step, Negation):
+                found.append(inputs[0].swapped())
+            elif isinstance(step, Decision):
+                found.append(step.diagram.tails(inputs))
+            else:
+                found.append(binomial(step.k, step.copies, inputs[0]) if step.copies > 1 else at_least(step.k, inputs))
+        return found
+
+    def density(self, events: dict[int, Tails], densities: dict[int, Value]) -> Value:
+        """The top's derivative in time, by the chain rule."""
+        tails = self.evaluate(events)
+        slopes: list[Value] = []
+        for step in self.steps:
+            if isinstance(step, Event):
+                slopes.append(densities[step.event])
+            else:
+                copies = step.copies if isinstance(step, Threshold) else 1
+                slopes.append(copies * _slope(step, tails, [slopes[at] for at in step.inputs]))
+        return slopes[-1]
+
+    def copies_of(self, event: int) -> list[int]:
+        """How many independent copies of an event lie under each step."""
+        counts: list[int] = []
+        for step in self.steps:
+            copies = step.copies if isinstance(step, Threshold) else 1
+            counts.append(
+                int(step.event == event) if isinstance(step, Event) else copies * sum(counts[i] for i in step.inputs)
+            )
+        return counts
+
+    def birnbaum(self, tails: list[Tails], event: int) -> Value:
+        """The top's derivative by the probability of the event's first copy, given what `evaluate` found."""
+        counts = self.copies_of(event)
+        product: Value = float(counts[-1] > 0)
+        step = self.steps[-1]
+        while counts[-1] and not isinstance(step, Event):
+            slot = next(slot for slot, at in enumerate(step.inputs) if counts[at])
+            product = product * _slope(step, tails, [float(other == slot) for other in range(len(step.inputs))])
+            step = self.steps[step.inputs[slot]]
+        return product
+
+
+def _slope(step: Negation | Threshold | Decision, tails: list[Tails], slopes: list[Value]) -> Value:
+    inputs = [tails[at] for at in step.inputs]
+    if isinstance(step, Negation):
+        return -slopes[0]
+    if isinstance(step, Decision):
+        return step.diagram.slope(inputs, slopes)
+    if step.copies > 1:
+        return binomial_slope(step.k, step.copies, inputs[0]) * slopes[0]
+    return slope_at_least(step.k, inputs, slopes)
