@@ -1,0 +1,114 @@
+"""What every distribution answers."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pysharpe.errors import Fault, NoFormula
+from pysharpe.solvers.quadrature import time_rule
+from pysharpe.values import Floats, NeedsScalar, Tails, Value, difference
+
+if TYPE_CHECKING:
+    from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
+
+Span: TypeAlias = tuple[float, float]
+NO_SPAN: Span = (math.inf, 0.0)
+
+
+class Masses(NamedTuple):
+    zero: Value
+    continuous: Value
+    infinite: Value
+
+    @property
+    def finite(self) -> Value:
+        return self.zero + self.continuous
+
+
+class Distribution(ABC):
+    """F(t), which may have mass at 0 and at infinity. Its parameters may be arrays, unless it is `fixed`."""
+
+    fixed = True
+    constant = False  # whether F is the same at every t
+    monotone = True  # false where F is only a probability at time t, as that of being in a state
+    coherent = True  # false where a tree's negation may make F fall
+
+    @abstractmethod
+    def tails(self, t: Value) -> Tails:
+        """F(t) and 1 - F(t), neither of them computed from the other where that would lose digits."""
+
+    @abstractmethod
+    def density(self, t: Value) -> Value:
+        """F'(t)."""
+
+    @abstractmethod
+    def limit(self) -> Tails:
+        """The tails as t grows without bound."""
+
+    @abstractmethod
+    def span(self) -> Span:
+        """Roughly the shortest and longest times on which F changes."""
+
+    def derive(self, algebra: Algebra) -> Exponomial:
+        """F as a sum of a t^k e^(b t). Callers go through `algebra.of`, which remembers it."""
+        raise NoFormula(f"a {type(self).__name__.lower()} distribution has no formula of the kind a t^k e^(b t)")
+
+    def masses(self) -> Masses:
+        start, end = self.tails(0.0), self.limit()
+        return Masses(start.p, difference(end, start), end.q)
+
+    def mean(self) -> Value:
+        """Given a finite time, as is the variance."""
+        return self._integrated(1)[0] if self.monotone else self._formula_moments[0]
+
+    def variance(self) -> Value:
+        return self._integrated(2)[1] if self.monotone else self._formula_moments[1]
+
+    def _finite_masses(self) -> Masses:
+        if not self.fixed:
+            raise NeedsScalar
+        masses = self.masses()
+        if masses.finite <= 0:
+            raise Fault("the time is never finite, so it has no mean or variance")
+        return masses
+
+    def _integrated(self, order: int) -> tuple[float, float]:
+        """Moments from the density, which needs no subtraction even where F stops short of 1."""
+        masses = self._finite_masses()
+        if self.constant or self.span() == NO_SPAN:
+            return 0.0, 0.0
+        unit = self.span()[1]
+
+        def integrand(times: Floats) -> Floats:
+            rows = [self.density(times) * np.ones(len(times)) / masses.finite]
+            for _ in range(order):
+                rows.append(rows[-1] * (times / unit))
+            return np.array(rows)
+
+        share = float(masses.continuous / masses.finite)
+        times, weights = time_rule(integrand, self.span(), lambda sums: abs(sums[0] - share) <= 1e-7 * share + 1e-13)
+        mean = float(weights[1].sum())
+        spread = float((weights[0] * (times / unit - mean)) @ (times / unit - mean)) if order > 1 else 0.0
+        return mean * unit, (spread + float(masses.zero / masses.finite) * mean**2) * unit * unit
+
+    @cached_property
+    def _formula_moments(self) -> tuple[float, float]:
+        from pysharpe.solvers.formulas.precision import moments
+
+        self._finite_masses()
+        return moments(lambda algebra: algebra.of(self))
+
+
+def joint_span(parts: Iterable[Distribution]) -> Span:
+    spans = [NO_SPAN, *(part.span() for part in parts)]
+    return min(span[0] for span in spans), max(span[1] for span in spans)
+
+
+def all_scalars(*values: Value) -> bool:
+    return not any(isinstance(value, np.ndarray) and value.ndim for value in values)

@@ -1,0 +1,243 @@
+"""Distributions with closed forms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, all_scalars, joint_span
+from pysharpe.errors import Fault
+from pysharpe.values import Tails, Value, anywhere, scalar
+
+if TYPE_CHECKING:
+    from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
+
+
+class Constant(Distribution):
+    """Mass at 0 and at infinity only."""
+
+    constant = True
+
+    def __init__(self, chance: Tails) -> None:
+        self._chance = chance
+        self.fixed = all_scalars(*chance)
+
+    def tails(self, t: Value) -> Tails:
+        return self._chance
+
+    def density(self, t: Value) -> Value:
+        return 0.0
+
+    def limit(self) -> Tails:
+        return self._chance
+
+    def span(self) -> Span:
+        return NO_SPAN
+
+    def derive(self, algebra: Algebra) -> Exponomial:
+        p, q = map(scalar, self._chance)
+        return algebra.constant(algebra.given(p) if p <= q else 1 - algebra.given(q))
+
+
+ZERO = Constant(Tails(1.0, 0.0))
+INFINITE = Constant(Tails(0.0, 1.0))
+
+
+class _Scaled(Distribution):
+    """A family with a rate and a shape. At rate 0 it never fails."""
+
+    def __init__(self, rate: Value, shape: Value = 1.0) -> None:
+        self.rate, self.shape = rate, shape
+        self.fixed = all_scalars(rate, shape)
+        self.constant = self.fixed and rate == 0
+
+    def limit(self) -> Tails:
+        return Tails((self.rate > 0) * 1.0, (self.rate == 0) * 1.0)
+
+    def span(self) -> Span:
+        return (self._unit(), self._unit()) if self.rate else NO_SPAN
+
+    def _unit(self) -> float:
+        return 1 / scalar(self.rate)
+
+    def _positive_rate(self) -> Value:
+        if anywhere(self.rate == 0):
+            self._finite_masses()
+        return self.rate
+
+
+class Exponential(_Scaled):
+    def tails(self, t: Value) -> Tails:
+        exponent = -self.rate * t
+        return Tails(-np.expm1(exponent), np.exp(exponent))
+
+    def density(self, t: Value) -> Value:
+        return self.rate * np.exp(-self.rate * t)
+
+    def mean(self) -> Value:
+        return 1 / self._positive_rate()
+
+    def variance(self) -> Value:
+        return self.mean() * self.mean()
+
+    def derive(self, algebra: Algebra) -> Exponomial:
+        return algebra.constant(1) - algebra.term(1, 0, -algebra.given(scalar(self.rate)))
+
+
+class Erlang(_Scaled):
+    """`shape` stages in series."""
+
+    def tails(self, t: Value) -> Tails:
+        from scipy.special import gammainc, gammaincc
+
+        return Tails(gammainc(self.shape, self.rate * t), gammaincc(self.shape, self.rate * t))
+
+    def density(self, t: Value) -> Value:
+        from scipy.special import gammaln, xlogy
+
+        x = np.minimum(self.rate * t, 1e300)
+        return self.rate * np.exp(xlogy(self.shape - 1, x) - x - gammaln(self.shape))
+
+    def _unit(self) -> float:
+        return scalar(self.shape / self.rate)
+
+    def mean(self) -> Value:
+        return self.shape / self._positive_rate()
+
+    def variance(self) -> Value:
+        return self.mean() / self.rate
+
+    def derive(self, algebra: Algebra) -> Exponomial:
+        rate, stages = algebra.given(scalar(self.rate)), int(scalar(self.shape))
+        algebra.check_terms(stages)
+        terms = [algebra.term(rate**k / math.factorial(k), k, -rate) for k in range(stages)] if rate else []
+        return algebra.constant(int(rate > 0)) - algebra.total(terms)
+
+
+class Weibull(_Scaled):
+    """1 - e^(-rate t^shape)."""
+
+    def _hazard(self, t: Value) -> Value:
+        return self.rate * np.minimum(np.power(t, self.shape), 1e308)
+
+    def tails(self, t: Value) -> Tails:
+        return Tails(-np.expm1(-self._hazard(t)), np.exp(-self._hazard(t)))
+
+    def density(self, t: Value) -> Value:
+        survival = np.exp(-self._hazard(t))
+        slope = self.rate * self.shape * np.power(t, self.shape - 1)
+        return np.where((survival > 0) & (self.rate > 0), slope * survival, 0.0)[()]
+
+    def _unit(self) -> float:
+        return float(np.clip(np.power(self.rate, -1 / self.shape), 1e-280, 1e280))
+
+    def mean(self) -> Value:
+        from scipy.special import gamma
+
+        return np.power(self._positive_rate(), -1 / self.shape) * gamma(1 + 1 / self.shape)
+
+    def derive(self, algebra: Algebra) -> Exponomial:
+        return Exponential(self.rate).derive(algebra) if self.constant or self.shape == 1 else super().derive(algebra)
+
+
+class LogLogistic(_Scaled):
+    """(rate t)^shape / (1 + (rate t)^shape)."""
+
+    def tails(self, t: Value) -> Tails:
+        odds = np.power(self.rate * t, self.shape)
+        return Tails(1 / (1 + 1 / odds), 1 / (1 + odds))
+
+    def density(self, t: Value) -> Value:
+        p, q = self.tails(t)
+        early = self.shape * self.rate * np.power(self.rate * t, self.shape - 1) * q * q
+        return np.where(self.rate == 0, 0.0, np.where(p <= q, early, self.shape * p * q / t))[()]
+
+    def _moment(self, order: int, name: str) -> Value:
+        if anywhere(self.shape <= order):
+            raise Fault(f"the {name} of a log-logistic distribution is infinite unless its shape is above {order}")
+        return 1 / np.sinc(order / self.shape) / np.power(self._positive_rate(), order)
+
+    def mean(self) -> Value:
+        return self._moment(1, "mean")
+
+    def variance(self) -> Value:
+        return super().variance() if scalar(self.shape) > 10 else self._moment(2, "variance") - self.mean() ** 2
+
+
+class LogNormal(Distribution):
+    def __init__(self, mu: Value, sigma: Value) -> None:
+        self._mu, self._sigma = mu, sigma
+        self.fixed = all_scalars(mu, sigma)
+
+    def tails(self, t: Value) -> Tails:
+        from scipy.special import ndtr
+
+        z = (np.log(t) - self._mu) / self._sigma
+        return Tails(ndtr(z), ndtr(-z))
+
+    def density(self, t: Value) -> Value:
+        z = (np.log(t) - self._mu) / self._sigma
+        return np.where(t > 0, np.exp(-z * z / 2 - np.log(t)) / (self._sigma * math.sqrt(2 * math.pi)), 0.0)[()]
+
+    def limit(self) -> Tails:
+        return Tails(1.0, 0.0)
+
+    def span(self) -> Span:
+        median = float(np.clip(np.exp(self._mu), 1e-280, 1e280))
+        return median, median
+
+    def mean(self) -> Value:
+        return np.exp(self._mu + self._sigma * self._sigma / 2)
+
+    def variance(self) -> Value:
+        return np.expm1(self._sigma * self._sigma) * self.mean() ** 2
+
+
+class Mixture(Distribution):
+    """One of several distributions, by weights that sum to 1."""
+
+    def __init__(self, parts: Sequence[tuple[Value, Distribution]]) -> None:
+        self._parts = parts = [(weight, part) for weight, part in parts if anywhere(weight != 0)]
+        self.fixed = all(all_scalars(weight) and part.fixed for weight, part in parts)
+        self.constant = all(part.constant for _, part in parts)
+        self.monotone = all(part.monotone for _, part in parts)
+        self._span = joint_span(part for _, part in parts) if self.fixed else NO_SPAN
+        self._masses: Masses | None = None
+
+    def _mixed(self, values: Sequence[Sequence[Value]]) -> list[Value]:
+        weights = [weight for weight, _ in self._parts]
+        return [sum(w * v for w, v in zip(weights, column, strict=True)) for column in zip(*values, strict=True)]
+
+    def tails(self, t: Value) -> Tails:
+        return Tails(*self._mixed([part.tails(t) for _, part in self._parts]))
+
+    def density(self, t: Value) -> Value:
+        return self._mixed([[part.density(t)] for _, part in self._parts])[0]
+
+    def limit(self) -> Tails:
+        return Tails(self.masses().finite, self.masses().infinite)
+
+    def masses(self) -> Masses:
+        self._masses = self._masses or Masses(*self._mixed([part.masses() for _, part in self._parts]))
+        return self._masses
+
+    def span(self) -> Span:
+        return self._span
+
+    def _given_finite(self) -> list[tuple[Value, Distribution]]:
+        total = self._finite_masses().finite
+        return [(w * part.masses().finite / total, part) for w, part in self._parts if part.masses().finite > 0]
+
+    def mean(self) -> Value:
+        return sum([weight * part.mean() for weight, part in self._given_finite()])
+
+    def variance(self) -> Value:
+        mean = self.mean()
+        return sum([weight * (part.variance() + (part.mean() - mean) ** 2) for weight, part in self._given_finite()])
+
+    def derive(self, algebra: Algebra) -> Exponomial:
+        weights = algebra.shares([scalar(weight) for weight, _ in self._parts])
+        return algebra.total([algebra.of(part).scaled(w) for w, (_, part) in zip(weights, self._parts, strict=True)])

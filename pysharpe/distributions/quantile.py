@@ -1,0 +1,43 @@
+"""The time at which reliability falls to a given level."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pysharpe.distributions.base import NO_SPAN, Distribution
+from pysharpe.errors import Fault
+from pysharpe.values import Floats, Mask, NeedsScalar, Tails
+
+_LATEST = 1e300
+_SECTIONS = 16
+
+
+def mission_time(distribution: Distribution, reliability: Tails) -> float:
+    """The first t with 1 - F(t) <= r, judged in whichever tail is smaller. For a rising F."""
+    if not distribution.fixed:
+        raise NeedsScalar
+    r, failed = reliability
+
+    def fallen(times: Floats) -> Mask:
+        p, q = distribution.tails(times)
+        return np.broadcast_to(q <= r if r < 0.5 else p >= failed, times.shape)
+
+    if fallen(np.zeros(1))[0]:
+        return 0.0
+    never = Fault(f"reliability never falls to {r:.10g}")
+    span = distribution.span()
+    if span == NO_SPAN or r == 0:
+        raise never
+    high = span[0]
+    while not fallen(np.array([high]))[0]:
+        if high > _LATEST or (high > 1e6 * span[1] and distribution.limit().q >= r):
+            raise never
+        high *= 8
+    low = high / 8
+    while low > 1 / _LATEST and fallen(np.array([low]))[0]:
+        low, high = low / 1e3, low
+    while high > low * (1 + 1e-14):
+        times = np.geomspace(low, high, _SECTIONS + 1)
+        first = 1 + int(np.argmax(np.append(fallen(times[1:-1]), True)))
+        low, high = float(times[first - 1]), float(times[first])
+    return high

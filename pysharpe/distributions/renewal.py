@@ -1,0 +1,187 @@
+"""Semi-Markov processes: the chain of their jumps, and the times that it defines."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+import numpy as np
+
+from pysharpe.distributions.base import Distribution, Masses, Span, joint_span
+from pysharpe.distributions.basic import INFINITE, ZERO, Mixture
+from pysharpe.distributions.composite import Between, in_series
+from pysharpe.errors import Fault
+from pysharpe.solvers.chains.matrices import rate_matrix, unit
+from pysharpe.solvers.chains.process import Chain, Process
+from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
+from pysharpe.values import Floats, Ints, Tails, Value
+
+
+class Jump(NamedTuple):
+    source: int
+    target: int
+    chance: float
+    time: Distribution  # given this jump
+
+
+def mixed(parts: Sequence[tuple[float, Distribution]]) -> Distribution:
+    total = sum(weight for weight, _ in parts)
+    return parts[0][1] if len(parts) == 1 else Mixture([(weight / total, part) for weight, part in parts])
+
+
+class Kernel:
+    """The jumps between `size` states. A jump to the added state `size` stands for never leaving."""
+
+    def __init__(self, size: int, jumps: list[Jump]) -> None:
+        self.size, self.jumps = size, jumps
+        self.source = np.array([jump.source for jump in jumps], int)
+        self.target = np.array([jump.target for jump in jumps], int)
+        self.chance = np.array([jump.chance for jump in jumps], float)
+
+    @cached_property
+    def embedded(self) -> Chain:
+        """With the chances as rates, expected times are expected visits."""
+        return Chain(rate_matrix(self.size + 1, self.source, self.target, self.chance))
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.array([float(jump.time.mean()) for jump in self.jumps])
+
+    @cached_property
+    def holding_means(self) -> Floats:
+        return np.bincount(self.source, self.chance * self.means, self.size + 1)
+
+    def holding(self, state: int) -> Distribution:
+        own = [(j.chance, j.time if j.target < self.size else INFINITE) for j in self.jumps if j.source == state]
+        return mixed(own) if own else INFINITE
+
+    def stopped_at(self, states: Ints) -> Kernel:
+        stopped = set(states.tolist())
+        kept = [jump for jump in self.jumps if jump.source not in stopped]
+        return self if len(kept) == len(self.jumps) else Kernel(self.size, kept)
+
+    def entry_times(self, start: Floats) -> dict[int, tuple[float, Distribution]]:
+        """For each state that may be entered: the chance of that, and the time given that. For acyclic chains."""
+        incoming: dict[int, list[Jump]] = defaultdict(list)
+        for jump in self.jumps:
+            incoming[jump.target].append(jump)
+        try:
+            order = list(
+                TopologicalSorter({s: [j.source for j in incoming[s]] for s in range(self.size)}).static_order()
+            )
+        except CycleError:
+            cause = "a semi-Markov chain with cycles has results in time only if all its edges are exp"
+            raise Fault(cause, hint="prob, exrss, mean, variance and cexrinf still work") from None
+        found: dict[int, tuple[float, Distribution]] = {}
+        for state in order:
+            ways = [(float(start[state]), ZERO)] if start[state] else []
+            ways += [
+                (found[j.source][0] * j.chance, in_series([found[j.source][1], j.time]))
+                for j in incoming[state]
+                if j.source in found
+            ]
+            if (chance := sum(weight for weight, _ in ways)) > 0:
+                found[state] = chance, mixed(ways)
+        return found
+
+
+class Renewal:
+    """A kernel with its initial probabilities."""
+
+    def __init__(self, kernel: Kernel, start: Floats) -> None:
+        self.kernel, self.start = kernel, start
+        self.visits = Process(kernel.embedded, np.append(start, 0.0))
+        self._occupancies: dict[int, Distribution] = {}
+
+    @cached_property
+    def entry_times(self) -> dict[int, tuple[float, Distribution]]:
+        return self.kernel.entry_times(self.start)
+
+    def occupancy(self, state: int) -> Distribution:
+        if state not in self._occupancies:
+            chance, entry = self.entry_times.get(state, (0.0, ZERO))
+            other = float(self.visits.stopped_at(np.array([state])).limit @ (1 - unit(self.kernel.size + 1, state)))
+            self._occupancies[state] = Mixture(
+                [(chance, Between(entry, self.kernel.holding(state))), (other, INFINITE)]
+            )
+        return self._occupancies[state]
+
+    def leaving(self, state: int) -> Distribution:
+        return in_series([self.entry_times[state][1], self.kernel.holding(state)])
+
+
+class Passage(Distribution):
+    """The time until some states are reached, perhaps given that they are. Its moments allow cycles."""
+
+    def __init__(self, renewal: Renewal, states: Ints, given: bool) -> None:
+        kernel = renewal.kernel.stopped_at(states)
+        self._renewal = renewal if kernel is renewal.kernel else Renewal(kernel, renewal.start)
+        self._states, self._given = states, given
+        self._inside = unit(kernel.size + 1, states)
+        ends = self._renewal.visits.limit
+        self._reached = Tails(float(ends @ self._inside), float(ends @ (1 - self._inside)))
+
+    @cached_property
+    def _whole(self) -> Distribution:
+        times = self._renewal.entry_times
+        ways = [times[state] for state in self._states.tolist() if state in times]
+        return mixed(ways if self._given or not self._reached.q else [*ways, (float(self._reached.q), INFINITE)])
+
+    def tails(self, t: Value) -> Tails:
+        return self._whole.tails(t)
+
+    def density(self, t: Value) -> Value:
+        return self._whole.density(t)
+
+    def derive(self, algebra: Algebra) -> Exponomial:
+        return algebra.of(self._whole)
+
+    def limit(self) -> Tails:
+        return Tails(1.0, 0.0) if self._given else self._reached
+
+    def span(self) -> Span:
+        return joint_span(jump.time for jump in self._renewal.kernel.jumps)
+
+    def masses(self) -> Masses:
+        return self._masses
+
+    @cached_property
+    def _masses(self) -> Masses:
+        """The mass at 0 is what arrives by jumps that take no time."""
+        kernel = self._renewal.kernel
+        instant = np.array([float(jump.time.masses().zero) for jump in kernel.jumps])
+        ends = np.tile(kernel.source, 2), np.append(kernel.target, np.full(len(instant), kernel.size))
+        hurried = Chain(
+            rate_matrix(kernel.size + 1, *ends, np.tile(kernel.chance, 2) * np.append(instant, 1 - instant))
+        )
+        zero = float(Process(hurried, self._renewal.visits.start).limit @ self._inside)
+        scale = self._reached.p if self._given else 1.0
+        return Masses(zero / scale, max(self._reached.p - zero, 0.0) / scale, self.limit().q)
+
+    def _carried(self, amounts: Floats) -> Floats:
+        """What the jumps add, summed over all later entries to each state."""
+        kernel = self._renewal.kernel
+        added = np.bincount(kernel.target, kernel.chance * amounts, kernel.size + 1)
+        onward = kernel.embedded.sojourn(added)
+        return np.where(kernel.embedded.classes.recurrent, added + onward @ kernel.embedded.rates, onward)
+
+    @cached_property
+    def _first_moments(self) -> Floats:
+        self._finite_masses()
+        kernel = self._renewal.kernel
+        return self._carried(self._renewal.visits.sojourn()[kernel.source] * kernel.means)
+
+    def mean(self) -> Value:
+        return self._first_moments @ self._inside / self._reached.p
+
+    def variance(self) -> Value:
+        kernel = self._renewal.kernel
+        squares = np.array([float(jump.time.variance()) for jump in kernel.jumps]) + kernel.means**2
+        earlier = self._first_moments * ~kernel.embedded.classes.recurrent
+        second = self._carried(
+            self._renewal.visits.sojourn()[kernel.source] * squares + 2 * earlier[kernel.source] * kernel.means
+        )
+        return max(second @ self._inside / self._reached.p - self.mean() ** 2, 0.0)

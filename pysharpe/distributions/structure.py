@@ -1,0 +1,89 @@
+"""The failure time of a Boolean structure over independent components."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, joint_span
+from pysharpe.solvers.boolean.circuit import Circuit, Event, Threshold
+from pysharpe.solvers.quadrature import time_rule
+from pysharpe.values import Tails, Value
+
+if TYPE_CHECKING:
+    from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
+
+_CELLS = 10_000_000  # steps times passes, held at once
+
+
+class Structure(Distribution):
+    def __init__(self, circuit: Circuit, events: dict[int, Distribution], coherent: bool = True) -> None:
+        self.circuit, self.events = circuit, events
+        parts = events.values()
+        self.fixed = all(part.fixed for part in parts)
+        self.constant = all(part.constant for part in parts)
+        self.monotone = all(part.monotone for part in parts)
+        self.coherent = coherent and all(part.coherent for part in parts)
+        self._span = joint_span(parts) if self.fixed else NO_SPAN
+        self._last: dict[str, tuple[Value, Any]] = {}
+        self._limit: Tails | None = None
+
+    def event_tails(self, t: Value) -> dict[int, Tails]:
+        return {event: part.tails(t) for event, part in self.events.items()}
+
+    def _remembered(self, name: str, t: Value, compute: Callable[[Value], Sequence[Value]]) -> Sequence[Value]:
+        """In a hierarchy, several components may ask the same model about the same times."""
+        last = self._last.get(name)
+        if last is not None and (last[0] is t or (np.ndim(t) == np.ndim(last[0]) == 0 and last[0] == t)):
+            return last[1]
+        chunk = _CELLS // len(self.circuit.steps) + 1
+        if self.fixed and not self.constant and isinstance(t, np.ndarray) and t.size > chunk:
+            pieces = [t[at : at + chunk] for at in range(0, len(t), chunk)]
+            found: Sequence[Value] = list(np.hstack([np.broadcast_arrays(*compute(p), p)[:-1] for p in pieces]))
+        else:
+            found = compute(t)
+        self._last[name] = t, found
+        return found
+
+    def tails(self, t: Value) -> Tails:
+        return Tails(*self._remembered("tails", t, lambda at: self.circuit.evaluate(self.event_tails(at))[-1]))
+
+    def density(self, t: Value) -> Value:
+        def compute(at: Value) -> list[Value]:
+            densities = {event: part.density(at) for event, part in self.events.items()}
+            return [self.circuit.density(self.event_tails(at), densities)]
+
+        return self._remembered("density", t, compute)[0]
+
+    def limit(self) -> Tails:
+        if self._limit is None:
+            self._limit = self.circuit.evaluate({event: part.limit() for event, part in self.events.items()})[-1]
+        return self._limit
+
+    def span(self) -> Span:
+        return self._span
+
+    def masses(self) -> Masses:
+        return self._masses
+
+    @cached_property
+    def _masses(self) -> Masses:
+        zero, continuous, infinite = super().masses()
+        if self.fixed and self.monotone and self._span != NO_SPAN and abs(continuous) < 1e-5 * min(zero, infinite):
+            # The difference of the two ends has lost its digits.
+            continuous = time_rule(lambda t: np.array([self.density(t) + 0 * t]), self._span)[1].sum()
+        return Masses(zero, continuous, infinite)
+
+    def derive(self, algebra: Algebra) -> Exponomial:
+        from pysharpe.solvers.formulas.structures import circuit_formula
+
+        return circuit_formula(self.circuit, {event: algebra.of(part) for event, part in self.events.items()}, algebra)
+
+
+def order_statistic(k: int, parts: Sequence[Distribution], copies: int = 1) -> Structure:
+    """The k-th to happen of independent times, or of so many copies of one."""
+    steps = [*map(Event, range(len(parts))), Threshold(k, tuple(range(len(parts))), copies)]
+    return Structure(Circuit(steps, len(parts)), dict(enumerate(parts)))
