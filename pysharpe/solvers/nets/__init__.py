@@ -1,0 +1,1 @@
+"""The state space of a Petri net, explored a whole frontier at a time."""
