@@ -1,0 +1,15 @@
+"""What a caller may choose about a run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from pysharpe.limits import Limits
+
+
+class Options(NamedTuple):
+    overrides: Mapping[str, float | str] = {}
+    limits: Limits = Limits()
+    verbose: bool = False
+    uncond: bool = False  # the default for semi-Markov chains

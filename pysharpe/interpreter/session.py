@@ -1,0 +1,227 @@
+"""One run of one deck."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from pysharpe import events, models
+from pysharpe.errors import Fault
+from pysharpe.evaluation.arithmetic import finite
+from pysharpe.evaluation.context import Context, evaluating
+from pysharpe.evaluation.expressions import answer, at_once, consult, number, steps, whole_number, word
+from pysharpe.evaluation.flow import Flow, Function, Variable
+from pysharpe.evaluation.scope import FUNCTION, MODEL, POLY, Names, Scope
+from pysharpe.interpreter.options import Options
+from pysharpe.interpreter.overrides import parse_overrides
+from pysharpe.interpreter.settings import information
+from pysharpe.limits import MAX_DIGITS
+from pysharpe.models.laws import Poly
+from pysharpe.syntax import tree
+from pysharpe.syntax.source import Line
+from pysharpe.values import Floats, Value, plain, scalar
+
+_FEW_PASSES = 2
+_CAUSES = {
+    MemoryError: "out of memory",
+    RecursionError: "the nesting is too deep for Python's stack",
+    OverflowError: "overflow: a result is beyond the range of a double",
+    ZeroDivisionError: "division by zero: a quantity is below the range of a double",
+}
+
+
+class Session(Flow):
+    """Without a report, statements that only print are passed over."""
+
+    def __init__(
+        self, deck: tree.ParsedDeck, options: Options, report: events.Report | None, monitor: events.Monitor
+    ) -> None:
+        self.deck = deck
+        self._context = Context(options.limits, monitor, verbose=options.verbose, uncond=options.uncond)
+        self.scope = Scope(Names({}), Names({}), self._context)
+        self._report = report
+        self._printing = report is not None
+        self._given = options.overrides
+        self._overrides: dict[str, tree.Expression] = {}
+        self._style = events.Style()
+        self._epsilons: dict[str, float] = {}
+        self._indices: tuple[tuple[str, float], ...] = ()
+        self._repeating = False
+
+    def run_deck(self) -> None:
+        """Raises `DeckError`, after reporting all that comes before it."""
+        with self.guarded():
+            self._overrides = parse_overrides(self.deck, self._given, strict=self._printing)
+            for name, expression in self._overrides.items():
+                self._define(name, Variable(expression))
+            self.run(self.deck.statements, self.scope)
+            for warning in self.deck.warnings:
+                self._context.monitor.warning(warning)
+            if self.deck.fault:
+                raise self.deck.fault
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """The setting in which anything is evaluated. What goes wrong in it becomes a `DeckError`."""
+        try:
+            with evaluating():
+                yield
+        except Fault as fault:
+            raise fault.error(self.deck.file) from None
+        except (OSError, Warning):  # of the output, or a warning that the caller has made an error
+            raise
+        except Exception as error:
+            known = (text for kind, text in _CAUSES.items() if isinstance(error, kind))
+            cause = next(known, f"internal error, please report it: {type(error).__name__}: {error}")
+            line = self._context.line
+            raise Fault(cause, line.place() if line.number else None).error(self.deck.file) from error
+
+    def _origin(self, line: Line) -> events.Origin:
+        return events.Origin(line.file, line.number, self._indices, self._style)
+
+    def _write(self, event: events.Event, line: Line) -> None:
+        if self._report is not None:
+            self._report.write(event, self._origin(line))
+
+    def execute(self, statement: tree.Statement, scope: Scope) -> None:
+        self._context.line = statement.line
+        if not self._printing and isinstance(statement, (tree.Expr, tree.Show, tree.Eval)):
+            return
+        match statement:
+            case tree.Bind(line, name, value):
+                found = answer(self._overridden(name, value), scope)
+                scope.bind(name, found)
+                if self._indices:
+                    self._write(events.Binding(name, scalar(plain(found))), line)
+            case tree.Expr():
+                self._expr(statement, scope)
+            case tree.Echo(line, text):
+                self._write(events.Text(text), line)
+            case tree.Var(_, name, value):
+                self._define(name, Variable(self._overridden(name, value)))
+            case tree.Func():
+                self._define(FUNCTION + statement.name, Function(statement))
+                self._printing |= _binds(statement.body)  # then even `expr` may change a variable
+            case tree.Poly():
+                self._define(POLY + statement.name, Poly(statement))
+            case tree.ModelDefinition():
+                name = word(statement.name, scope)
+                self._define(MODEL + name, models.create(name, statement))
+            case tree.Show(line, measure):
+                shown = consult(measure, scope, f"show_{measure.name}")
+                for event in [events.Text(shown)] if isinstance(shown, str) else shown:
+                    self._write(event, line)
+            case tree.Eval():
+                self._eval(statement, scope)
+            case tree.Setting():
+                self._setting(statement, scope)
+            case _:
+                super().execute(statement, scope)
+
+    def _define(self, key: str, definition: Any) -> None:
+        self.scope.shared.set(key, definition)
+        self._context.changes += 1
+
+    def _overridden(self, name: str, written: tree.Expression) -> tree.Expression:
+        if name not in self._overrides:
+            return written
+        if self._indices or self._repeating:
+            self._context.warn(f"this loop rebinds '{name}', and only top-level binds are overridden")
+            return written
+        return self._overrides[name]
+
+    def repeat(self, statement: tree.While, scope: Scope) -> None:
+        outer, self._repeating = self._repeating, True
+        super().repeat(statement, scope)
+        self._repeating = outer
+
+    def _expr(self, statement: tree.Expr, scope: Scope) -> None:
+        values: list[Value] = []
+        try:
+            for expression in statement.values:
+                values.append(number(expression, scope))
+        finally:  # the items before a faulty one are still printed
+            if values:
+                self._write(events.Values(statement.labels[: len(values)], tuple(values)), statement.line)
+
+    def loop(self, statement: tree.Loop, scope: Scope) -> None:
+        """A loop that only prints runs in blocks of passes, until a block cannot or has an error."""
+        name, outer = statement.range.name, self._indices
+        blocks = all(isinstance(each, (tree.Expr, tree.Echo)) for each in statement.body)
+        if blocks and not self._printing:
+            return
+        with steps(statement.range, scope) as passes:
+            for points in passes.blocks():
+                if blocks and len(points) > _FEW_PASSES and (blocks := self._block(statement, points, scope)):
+                    continue
+                for point in points.tolist():
+                    self._indices = (*outer, (name, point))
+                    self._write(events.Pass(), statement.line)
+                    self.run(statement.body, scope.with_shared({name: point}))
+                self._indices = outer
+
+    def _block(self, loop: tree.Loop, points: Floats, scope: Scope) -> bool:
+        def evaluate(inner: Scope) -> events.Passes:
+            body: list[tuple[events.Values | events.Text, events.Origin]] = []
+            for each in loop.body:
+                self._context.line = each.line
+                if isinstance(each, tree.Expr):
+                    values = [np.broadcast_to(plain(answer(value, inner)), points.shape) for value in each.values]
+                    body.append((events.Values(each.labels, tuple(values)), self._origin(each.line)))
+                elif isinstance(each, tree.Echo):
+                    body.append((events.Text(each.text), self._origin(each.line)))
+            return events.Passes(loop.range.name, points, tuple(body))
+
+        block = at_once(evaluate, scope.with_shared_batch({loop.range.name: points}))
+        if block is not None:
+            self._write(block, loop.line)
+        return block is not None
+
+    def _eval(self, statement: tree.Eval, scope: Scope) -> None:
+        measure = statement.measure
+        method = {"cdf": "table_cdf", "reward": "measure_rvalue"}.get(measure.name, f"measure_{measure.name}")
+        model, *parts = (word(each, scope) for each in (measure.model, *measure.parts))
+
+        def column(times: Value) -> Value:
+            return finite(plain(consult(measure, scope, method, times)))
+
+        with steps(statement.range, scope) as rows:
+            if not rows.count:
+                raise Fault("the table has no rows: its step leads away from its last value")
+            done = 0
+            for points in rows.blocks():
+                values = at_once(lambda _, times=points: column(times), scope)
+                values = np.array([column(t) for t in points.tolist()]) if values is None else values + 0 * points
+                ends = done == 0, (done := done + len(points)) == rows.count
+                self._write(
+                    events.Table(statement.label, model, tuple(parts), measure.name, points, values, *ends),
+                    statement.line,
+                )
+
+    def _setting(self, statement: tree.Setting, scope: Scope) -> None:
+        match statement.keywords, statement.value:
+            case ("format",), tree.Expression() as value:
+                if (digits := whole_number(value, scope, "the number of digits")) > MAX_DIGITS:
+                    raise Fault(f"the limit is {MAX_DIGITS} digits", value.place())
+                self._style = self._style._replace(digits=digits)
+            case ("epsilon", name), tree.Expression() as value:
+                name = "results" if name == "result" else name
+                self._epsilons[name] = number(value, scope)
+                self._style = self._style._replace(floor=self._epsilons.get("results", 0.0))
+            case ("imag", state), _:
+                self._style = self._style._replace(imaginary=state == "on")
+            case ("verbose", state), _:
+                self._context.verbose = state == "on"
+            case ("info", topic), _:
+                self._write(events.Text(information(topic, self._epsilons, self._context.limits)), statement.line)
+
+
+def _binds(body: tree.Body) -> bool:
+    for statement in body:
+        inner = [branch for _, branch in statement.branches] if isinstance(statement, tree.If) else []
+        if isinstance(statement, tree.Bind) or any(map(_binds, [getattr(statement, "body", ()), *inner])):
+            return True
+    return False

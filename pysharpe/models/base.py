@@ -1,0 +1,70 @@
+"""What all models share.
+
+A measure is a method `measure_NAME(scope, [t,] parts...)`, and a statement that prints a formula or sets is a
+method `show_NAME`. The method's own parameters say how many parts a deck may give.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from pysharpe.errors import Fault, suggestion
+from pysharpe.evaluation.scope import Scope
+from pysharpe.syntax import tree
+from pysharpe.values import Value
+
+if TYPE_CHECKING:
+    from pysharpe.sketch import Sketch
+
+
+class Model:
+    def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
+        self.name = name
+        self.definition = definition
+        self.parameters = definition.parameters
+
+    def scope(self, arguments: dict[str, Value], caller: Scope) -> Scope:
+        """The scope in which the model's rows are evaluated."""
+        return caller.called(arguments)
+
+    def section(self, name: str) -> tree.Section:
+        return self.definition.sections.get(name, ())
+
+    def method(self, name: str, timed: bool, parts: int) -> Callable[..., Any]:
+        found = getattr(self, name, None)
+        asked = name.partition("_")[2] or "cdf"
+        if found is None:
+            offered = [each.removeprefix("measure_") for each in dir(self) if each.startswith("measure_")]
+            cause = f"'{asked}' has no meaning for {self.describe()}"
+            raise Fault(cause, hint=f"its measures are: {', '.join(offered)}")
+        code = found.__code__
+        takes = code.co_varnames[2 + timed : code.co_argcount]
+        if parts > len(takes):
+            shape = ", ".join(["the model", *(f"its {part}" for part in takes)])
+            hint = "a ';' stands before the model's arguments" if self.parameters else ""
+            raise Fault(f"'{asked}' of {self.describe()} takes only {shape}", hint=hint)
+        if parts < len(takes) - len(found.__defaults__ or ()):
+            raise Fault(f"'{asked}' needs a {takes[parts]} after the model's name")
+        return found
+
+    def describe(self) -> str:
+        return f"the {self.definition.kind} model '{self.name}'"
+
+    def fault(self, message: str, hint: str = "") -> Fault:
+        """A fault of the model as a whole, placed at its header."""
+        return Fault(message, self.definition.line.place(), hint=hint)
+
+    def find(self, table: dict[str, int], word: str, what: str, row: tree.Row | None = None) -> int:
+        """The number of a named part of the model."""
+        if word not in table:
+            place = row.line.place_of(word) if row else None
+            raise Fault(f"'{self.name}' has no {what} '{word}'", place, hint=suggestion(word, table))
+        return table[word]
+
+    def show_type(self, scope: Scope) -> str:
+        return f"type of system {self.name}: {self.definition.kind}"
+
+    def sketch(self, scope: Scope) -> Sketch:
+        """The model as written, for drawing."""
+        raise NotImplementedError

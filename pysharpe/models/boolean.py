@@ -1,0 +1,245 @@
+"""What block diagrams, fault trees and reliability graphs share: a Boolean structure over components."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from pysharpe.distributions.base import Distribution
+from pysharpe.distributions.structure import Structure
+from pysharpe.errors import Fault, suggestion
+from pysharpe.evaluation.expressions import whole_number
+from pysharpe.evaluation.memo import Memo
+from pysharpe.evaluation.scope import Scope
+from pysharpe.events import MinimalSets, Products
+from pysharpe.models.laws import distribution_of
+from pysharpe.models.lifetime import Lifetime, elapsed
+from pysharpe.models.rows import Entry, entries
+from pysharpe.solvers.boolean.circuit import Circuit, Event, Negation, Step, needed
+from pysharpe.solvers.boolean.compiler import compile_structure
+from pysharpe.syntax import tree
+from pysharpe.values import Answer, Tails, Value, anywhere
+
+if TYPE_CHECKING:
+    from pysharpe.solvers.boolean.families import Family
+
+LISTED_SETS = 10_000
+
+
+class Plan:
+    """A model's structure, without numbers: its steps as written, and what is worked out from them."""
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self.names: dict[str, int] = {}  # the step that each name stands for
+        self.events: list[tuple[str, Entry]] = []
+        self.shared: set[int] = set()  # the steps that are the same at every mention
+        self.ambiguous: set[str] = set()  # the names of parallel edges
+        self.top = -1
+        self.circuits: dict[int, Circuit] = {}
+        self.families: dict[str, Family] = {}
+
+    def add(self, step: Step) -> int:
+        self.steps.append(step)
+        return len(self.steps) - 1
+
+    def event(self, name: str, entry: Entry) -> int:
+        self.events.append((name, entry))
+        return self.add(Event(len(self.events) - 1))
+
+    def define(self, name: str, step: int, entry: Entry) -> None:
+        if name in self.names:
+            raise entry.fault(f"'{name}' is defined twice", name)
+        self.names[name] = step
+
+    def inputs(self, entry: Entry) -> tuple[int, ...]:
+        name, *words = entry.words
+        if not words:
+            raise entry.fault(f"'{name}' has no input", name)
+        for word in words:
+            if word not in self.names:
+                raise entry.fault(f"'{word}' is not defined above this line", word, suggestion(word, self.names))
+        return tuple([self.names[word] for word in words])
+
+    def transferred(self, entry: Entry) -> tuple[str, str]:
+        """The old name and the new one of a `transfer`."""
+        old, new = entry.words if entry.words[0] in self.names else entry.words[::-1]
+        if old not in self.names:
+            raise entry.fault(f"neither '{new}' nor '{old}' is defined above this line")
+        return old, new
+
+    def is_coherent(self, top: int) -> bool:
+        return not any(isinstance(self.steps[at], Negation) for at in needed(self.steps, top))
+
+
+def k_of_n(entry: Entry, scope: Scope, inputs: int) -> tuple[int, int]:
+    """The k and n of a row that has so many inputs. One input stands for n copies."""
+    k, n = (
+        whole_number(value, entry.scope(scope), name, 1) for value, name in zip(entry.row.values, "kn", strict=True)
+    )
+    if k > n:
+        raise Fault(f"k is {k}, which is above n = {n}", entry.row.values[0].place())
+    if inputs not in (1, n):
+        raise Fault(f"n is {n}, but there are {inputs} inputs", entry.row.values[1].place())
+    if n > 2**53:
+        raise Fault("n is too large to be counted in a double", entry.row.values[1].place())
+    return k, n
+
+
+class BooleanModel(Lifetime):
+    event_word = "event"
+
+    def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
+        super().__init__(name, definition)
+        self._plans = Memo(self.new_plan, lambda plan: 200_000 + 30 * len(plan.steps))
+        self._structures: dict[str | None, Memo[Structure]] = {}
+
+    def new_plan(self, scope: Scope) -> Plan:
+        raise NotImplementedError
+
+    def plan(self, scope: Scope) -> Plan:
+        return self._plans.get(scope)
+
+    def written(self, scope: Scope) -> dict[str, Entry]:
+        """The row that each name of a block or tree stands for. Unlike the plan, it needs no k or n."""
+        rows: dict[str, Entry] = {}
+        names = Plan()
+        for entry in entries(self.section("rows"), scope):
+            name = entry.words[0]
+            if entry.row.form == "transfer":
+                old, name = names.transferred(entry)
+                entry = rows[old]
+            elif entry.row.law is None:
+                names.inputs(entry)
+            names.define(name, 0, entry)
+            rows[name] = entry
+        if not rows:
+            raise self.fault(f"'{self.name}' is empty")
+        return rows
+
+    def _circuit(self, scope: Scope, top: int | None = None) -> Circuit:
+        plan, context = self.plan(scope), scope.context
+        top = plan.top if top is None else top
+        if top not in plan.circuits:
+            plan.circuits[top] = compile_structure(plan.steps, plan.shared, top, context.limits.nodes, context)
+        return plan.circuits[top]
+
+    def distribution(self, scope: Scope, gate: str | None = None) -> Structure:
+        if gate not in self._structures:
+            self._structures[gate] = Memo(lambda inner: self._structure(inner, gate), lambda s: 30 * len(s.events))
+        return self._structures[gate].get(scope)
+
+    def _structure(self, scope: Scope, gate: str | None) -> Structure:
+        plan = self.plan(scope)
+        circuit = self._circuit(scope, None if gate is None else self.find(plan.names, gate, "gate"))
+        events = {event: distribution_of(plan.events[event][1], scope) for event in circuit.events}
+        top = plan.top if gate is None else plan.names[gate]
+        return Structure(circuit, events, coherent=plan.is_coherent(top))
+
+    def timed(self, scope: Scope, part: str | None) -> Distribution:
+        found = super().timed(scope, part)
+        if not found.coherent:
+            scope.context.warn(f"'{self.name}' has a negation, so F(t) may fall and not be that of a failure time")
+        return found
+
+    def measure_sysprob(self, scope: Scope, gate: str | None = None) -> Answer:
+        structure = self.distribution(scope, gate)
+        for event, part in structure.events.items():
+            if not part.constant and anywhere(part.masses().continuous != 0):
+                name = self.plan(scope).events[event][0]
+                cause = f"'sysprob' needs constant probabilities, but that of '{name}' changes with time"
+                raise Fault(cause, hint="tvalue(t; model) gives the probability at a time")
+        return structure.tails(0.0)
+
+    def _event(self, scope: Scope, words: tuple[str, str | None]) -> int:
+        plan, name = self.plan(scope), ",".join(word for word in words if word is not None)
+        step = plan.steps[self.find(plan.names, name, self.event_word)]
+        if name in plan.ambiguous:
+            scope.context.warn(f"several edges are '{name}'; this is the importance of the first")
+        if not isinstance(step, Event):
+            raise Fault(f"'{name}' is not a single {self.event_word}, so it has no importance")
+        if (copies := self._circuit(scope).copies_of(step.event)[-1]) > 1:
+            scope.context.warn(f"'{name}' has {copies} independent copies; this is the importance of one of them")
+        return step.event
+
+    def _importance(self, scope: Scope, t: Value, words: tuple[str, str | None]) -> tuple[Value, Value, Value]:
+        """The Birnbaum importance, the event's probability and the system's."""
+        event, structure = self._event(scope, words), self.distribution(scope)
+        events = structure.event_tails(elapsed(t))
+        tails = structure.circuit.evaluate(events)
+        return structure.circuit.birnbaum(tails, event), events[event].p if event in events else 0.0, tails[-1].p
+
+    def measure_bimpt(self, scope: Scope, t: Value, event: str, end: str | None = None) -> Answer:
+        return self._importance(scope, t, (event, end))[0]
+
+    def measure_cimpt(self, scope: Scope, t: Value, event: str, end: str | None = None) -> Answer:
+        birnbaum, own, system = self._importance(scope, t, (event, end))
+        if anywhere(system == 0):
+            scope.context.warn(
+                "criticality importance is undefined where the system cannot have failed; it is given as 0"
+            )
+        return np.where(system > 0, birnbaum / np.where(system > 0, system, 1.0) * own, 0.0)
+
+    def measure_simpt(self, scope: Scope, event: str, end: str | None = None) -> Answer:
+        circuit = self._circuit(scope)
+        tails = circuit.evaluate(dict.fromkeys(circuit.events, Tails(0.5, 0.5)))
+        return circuit.birnbaum(tails, self._event(scope, (event, end)))
+
+    def _family(self, scope: Scope, kind: Literal["cut", "path"]) -> Family:
+        from pysharpe.solvers.boolean.families import minimal_sets
+
+        plan = self.plan(scope)
+        if not plan.is_coherent(plan.top):
+            raise Fault(f"'{self.name}' has a negation, and minimal {kind} sets are defined only for coherent trees")
+        if kind not in plan.families:
+            plan.families[kind] = minimal_sets(self._circuit(scope), kind == "path", scope.context.limits.nodes)
+        return plan.families[kind]
+
+    def _sets(self, scope: Scope, kind: Literal["cut", "path"]) -> list[MinimalSets]:
+        family = self._family(scope, kind)
+        names = self._copy_names(scope, family.events)
+        sets = tuple(tuple(names[copy] for copy in members) for members in family.smallest(LISTED_SETS))
+        return [MinimalSets(kind, self.name, family.counts(), sets)]
+
+    def _copy_names(self, scope: Scope, events: list[int]) -> list[str]:
+        """Independent copies of one event are numbered."""
+        plan, totals, seen = self.plan(scope), np.bincount(events), dict.fromkeys(events, 0)
+        names = []
+        for event in events:
+            seen[event] += 1
+            names.append(plan.events[event][0] + (f"#{seen[event]}" if totals[event] > 1 else ""))
+        return names
+
+    def show_mincuts(self, scope: Scope) -> list[MinimalSets]:
+        return self._sets(scope, "cut")
+
+    def show_minpaths(self, scope: Scope) -> list[MinimalSets]:
+        return self._sets(scope, "path")
+
+    def show_pqcdf(self, scope: Scope) -> list[Products]:
+        from pysharpe.solvers.boolean.products import disjoint_products
+
+        events, products = disjoint_products(self._circuit(scope), LISTED_SETS, scope.context.limits.nodes)
+        names = self._copy_names(scope, events)
+        return [Products(self.name, tuple(tuple((names[copy], failed) for copy, failed in p) for p in products))]
+
+    def _members(self, scope: Scope, t: Value, family: Family) -> list[Tails]:
+        tails = self.distribution(scope).event_tails(elapsed(t))
+        return [tails[event] for event in family.events]
+
+    def measure_rareevent(self, scope: Scope, t: Value) -> Answer:
+        cuts = self._family(scope, "cut")
+        return cuts.sum_of_products([each.p for each in self._members(scope, t, cuts)])
+
+    def measure_cutbound(self, scope: Scope, t: Value) -> Answer:
+        from pysharpe.solvers.boolean.bounds import any_set
+
+        cuts = self._family(scope, "cut")
+        return any_set(cuts, self._members(scope, t, cuts))
+
+    def measure_pathbound(self, scope: Scope, t: Value) -> Answer:
+        from pysharpe.solvers.boolean.bounds import any_set
+
+        paths = self._family(scope, "path")
+        return any_set(paths, [each.swapped() for each in self._members(scope, t, paths)]).swapped()

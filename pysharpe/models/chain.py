@@ -1,0 +1,153 @@
+"""The measures of every kind of chain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pysharpe.distributions.base import Distribution
+from pysharpe.distributions.basic import ZERO, Mixture
+from pysharpe.distributions.phase import Absorption, Occupancy, Reaching
+from pysharpe.errors import Fault, counted
+from pysharpe.evaluation.memo import Memo
+from pysharpe.evaluation.scope import Scope
+from pysharpe.events import Formula
+from pysharpe.models.lifetime import elapsed, formula_of
+from pysharpe.models.rows import numbers
+from pysharpe.models.states import Layout, StateModel
+from pysharpe.models.stochastic import Stochastic
+from pysharpe.solvers.chains.matrices import rate_matrix, unit
+from pysharpe.solvers.chains.process import Chain, Process
+from pysharpe.syntax import tree
+from pysharpe.values import Answer, Floats, Ints, Value
+
+
+class ChainModel(StateModel, Stochastic):
+    """The defaults are those of a continuous-time Markov chain. Other kinds replace its rates and its times."""
+
+    def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
+        super().__init__(name, definition)
+        self._chains = Memo(self._chain, lambda chain: chain.footprint)
+        self._processes = Memo(self.new_process, lambda process: process.chain.footprint)
+
+    def chain(self, scope: Scope) -> Chain:
+        return self._chains.get(scope)
+
+    def process(self, scope: Scope) -> Process:
+        return self._processes.get(scope)
+
+    def _chain(self, scope: Scope) -> Chain:
+        layout = self.layout(scope)
+        rates = self.edge_rates(layout, scope)
+        if not np.isfinite(rates.sum()):
+            raise self.fault(f"overflow: the rates of '{self.name}' sum beyond the range of a double")
+        chain = Chain(rate_matrix(len(layout.states), layout.source, layout.target, rates), scope.context)
+        if scope.context.verbose:
+            scope.context.note(f"{self.name}: {counted(chain.size, 'state')}, {chain.classes.describe()}")
+        return chain
+
+    def edge_rates(self, layout: Layout, scope: Scope) -> Floats:
+        rates = numbers(layout.edges, scope)
+        if (least := min(rates)) < 0:
+            raise Fault(f"the rate {least:.10g} is negative", layout.edges[rates.index(least)].row.values[0].place())
+        self.warn_of_self_loops(layout, scope)
+        return np.array(rates)
+
+    def warn_of_self_loops(self, layout: Layout, scope: Scope) -> None:
+        for entry in layout.self_loops[:3]:
+            scope.context.warn(f"the self loop on '{entry.words[0]}' is dropped", entry.row.line.place())
+
+    def new_process(self, scope: Scope) -> Process:
+        chain = self.chain(scope)
+        return Process(chain, self.start(scope, chain.rates))
+
+    def until(self, scope: Scope, states: Ints, given: bool = False) -> Distribution:
+        """The time until some states are first reached, perhaps given that they are."""
+        return (Reaching if given else Absorption)(self.process(scope).stopped_at(states), states)
+
+    def within(self, scope: Scope, states: Ints) -> Distribution:
+        """The probability of being in some states."""
+        return Occupancy(self.process(scope), states)
+
+    def leaving(self, scope: Scope, state: str) -> Distribution:
+        """The time until a state is left, given that it is entered."""
+        process, at = self.process(scope), self.state(scope, state)
+        return Reaching(process.diverted_after(at), np.array([process.chain.size]))
+
+    def is_absorbing(self, scope: Scope, state: str) -> bool:
+        return self.state(scope, state) in self.chain(scope).classes.absorbing
+
+    def chance_of_entering(self, scope: Scope, state: str, needed: bool = False) -> float:
+        chance = float(self.until(scope, np.array([self.state(scope, state)])).limit().p)
+        if needed and chance == 0:
+            raise Fault(f"the state '{state}' is never entered, so nothing can be given that it is")
+        return chance
+
+    def distribution(self, scope: Scope, state: str | None = None) -> Distribution:
+        if state is None:
+            chain = self.chain(scope)
+            self.need_absorbing(chain, "name a state, or ask for exrt, prob or exrss")
+            return self.until(scope, chain.classes.absorbing)
+        states = np.array([self.state(scope, state)])
+        if not self.is_absorbing(scope, state):
+            return self.within(scope, states)
+        self.chance_of_entering(scope, state, needed=True)
+        return self.until(scope, states, given=True)
+
+    def timed(self, scope: Scope, state: str | None) -> Distribution:
+        if state is None or self.is_absorbing(scope, state):
+            return super().timed(scope, state)
+        self.need_acyclic(scope, f"'{state}' is not absorbing, so its mean and variance are")
+        chance = self.until(scope, np.array([self.state(scope, state)])).limit()
+        return Mixture([(chance.p, self.leaving(scope, state)), (chance.q, ZERO)]) if chance.p else ZERO
+
+    def need_acyclic(self, scope: Scope, what: str) -> None:
+        if not self.chain(scope).classes.acyclic:
+            raise Fault(f"{what} defined only for acyclic chains, and '{self.name}' has a cycle")
+
+    def measure_tvalue(self, scope: Scope, t: Value, state: str | None = None) -> Answer:
+        if state is None:
+            return self.table_cdf(scope, t)
+        return self.within(scope, np.array([self.state(scope, state)])).tails(elapsed(t))
+
+    measure_value = measure_tvalue
+
+    def measure_prob(self, scope: Scope, state: str) -> Answer:
+        chain, at = self.chain(scope), self.state(scope, state)
+        if len(chain.classes.absorbing):
+            return self.until(scope, np.array([at])).limit()
+        return self.long_run(scope, unit(chain.size, at))
+
+    def measure_exrss(self, scope: Scope) -> Answer:
+        return self.long_run(scope, self.rewards(scope))
+
+    def measure_exrt(self, scope: Scope, t: Value) -> Answer:
+        return self.rate_at(scope, t, self.rewards(scope))
+
+    def measure_cexrt(self, scope: Scope, t: Value) -> Answer:
+        return self.total_until(scope, t, self.rewards(scope))
+
+    def measure_cexrinf(self, scope: Scope) -> Answer:
+        return self.total_until_absorption(scope, self.rewards(scope))
+
+    def measure_fastmttf(self, scope: Scope) -> Answer:
+        failing = self.until(scope, self.failure_states(scope))
+        if failing.masses().infinite > 0 and failing.masses().finite > 0:
+            scope.context.warn(f"'{self.name}' may never reach a 'readf' state; the mean is given that it does")
+        return failing.mean()
+
+    def show_cdf(self, scope: Scope, state: str | None = None) -> list[Formula]:
+        if state is None:
+            return super().show_cdf(scope)
+        if not self.is_absorbing(scope, state):
+            return [formula_of(self.distribution(scope, state), "transient", self.name, state)]
+        if chance := self.chance_of_entering(scope, state):
+            return [formula_of(self.distribution(scope, state), "absorbing", self.name, state, chance)]
+        return [Formula("absorbing", self.name, state, (), 0.0)]
+
+    def show_lcdf(self, scope: Scope, state: str) -> list[Formula]:
+        if self.is_absorbing(scope, state):
+            return self.show_cdf(scope, state)
+        self.need_acyclic(scope, "'lcdf' is")
+        if chance := self.chance_of_entering(scope, state):
+            return [formula_of(self.leaving(scope, state), "leaving", self.name, state, chance)]
+        return [Formula("leaving", self.name, state, (), 0.0)]

@@ -1,0 +1,93 @@
+"""Discrete-time Markov chains, an extension."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pysharpe.distributions.base import Distribution
+from pysharpe.distributions.phase import Occupancy
+from pysharpe.distributions.steps import Discrete
+from pysharpe.errors import Fault
+from pysharpe.evaluation.scope import Scope
+from pysharpe.models.chain import ChainModel
+from pysharpe.models.states import Layout
+from pysharpe.solvers.chains.discrete import DiscreteProcess
+from pysharpe.solvers.chains.matrices import unit
+from pysharpe.solvers.chains.process import Process
+from pysharpe.values import Answer, Floats, Ints, Value, anywhere
+
+_ROW_TOLERANCE = 1e-9
+
+
+class DiscreteChain(ChainModel):
+    def _rows(self, layout: Layout, scope: Scope) -> tuple[Floats, Floats]:
+        """The edges' probabilities, and each state's probability of staying."""
+        chances = np.array([entry.probability(scope) for entry in layout.edges])
+        size, loops = len(layout.states), layout.source == layout.target
+        totals = np.bincount(layout.source, chances, size)
+        given = np.bincount(layout.source[loops], minlength=size) > 0
+        if (wrong := (totals > 1 + _ROW_TOLERANCE) | (given & (totals < 1 - _ROW_TOLERANCE))).any():
+            entry = layout.edges[np.flatnonzero(wrong[layout.source])[-1]]
+            total = totals[layout.states[entry.words[0]]]
+            why = "which is above 1" if total > 1 else "but with its self loop given they must sum to 1"
+            raise entry.fault(f"the probabilities that leave '{entry.words[0]}' sum to {total:.12g}, {why}")
+        complete = given | (totals > 1 - 1e-15)
+        chances = chances / np.where(complete, totals, 1.0)[layout.source]
+        return chances, np.where(complete, np.bincount(layout.source, chances * loops, size), 1 - totals)
+
+    def edge_rates(self, layout: Layout, scope: Scope) -> Floats:
+        return self._rows(layout, scope)[0]
+
+    def new_process(self, scope: Scope) -> Process:
+        chain = self.chain(scope)
+        return DiscreteProcess(chain, self.start(scope, chain.rates), self._rows(self.layout(scope), scope)[1])
+
+    def method(self, name: str, timed: bool, parts: int) -> Callable[..., Any]:
+        found = super().method(name, timed, parts)
+        if not timed or name == "measure_mission":
+            return found
+        return lambda scope, n, *words: found(scope, _whole_steps(n), *words)
+
+    def until(self, scope: Scope, states: Ints, given: bool = False) -> Distribution:
+        return _discrete(super().until(scope, states, given))
+
+    def within(self, scope: Scope, states: Ints) -> Distribution:
+        return _discrete(super().within(scope, states))
+
+    def leaving(self, scope: Scope, state: str) -> Distribution:
+        return _discrete(super().leaving(scope, state))
+
+    def measure_prob(self, scope: Scope, state: str) -> Answer:
+        chain, at = self.chain(scope), self.state(scope, state)
+        if len(chain.classes.absorbing) and not chain.classes.recurrent[at]:
+            scope.context.warn(f"in a dtmc, prob is the time average, which is 0 for the transient state '{state}'")
+        return self.long_run(scope, unit(chain.size, at))
+
+    def measure_pdf(self, scope: Scope, n: Value, state: str | None = None) -> Answer:
+        """The probability of being absorbed at exactly step n."""
+        found = self.distribution(scope, state)
+        if not (isinstance(found, Discrete) and found.monotone):
+            raise Fault(f"'{state}' is not absorbing, so it has no pdf")
+        return found.ending_at(n)
+
+    def measure_hazard(self, scope: Scope, n: Value, state: str | None = None) -> Answer:
+        """The same, given no absorption before."""
+        surviving = np.where(n == 0, 1.0, self.distribution(scope, state).tails(np.maximum(n - 1, 0)).q)
+        return self.per_survivor(self.measure_pdf(scope, n, state), surviving)
+
+    def measure_mission(self, scope: Scope, r: Value, state: str | None = None) -> Answer:
+        return np.round(super().measure_mission(scope, r, state))
+
+
+def _discrete(inner: Distribution) -> Distribution:
+    assert isinstance(inner, Occupancy)
+    return Discrete(inner)
+
+
+def _whole_steps(n: Value) -> Value:
+    if anywhere(wrong := np.abs(n - np.round(n)) > 1e-9):
+        raise Fault(f"a dtmc moves in whole steps, and {np.extract(wrong, n)[0]:.10g} is not a whole number")
+    return np.round(n)

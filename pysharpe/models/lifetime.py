@@ -1,0 +1,108 @@
+"""The measures of any model that has a time to failure or completion."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from pysharpe.distributions.base import Distribution
+from pysharpe.distributions.named import probability
+from pysharpe.errors import Fault
+from pysharpe.evaluation.scope import Scope
+from pysharpe.events import Formula, Term
+from pysharpe.models.base import Model
+from pysharpe.values import Answer, Tails, Value, anywhere, plain, scalar
+
+
+def elapsed(t: Value) -> Value:
+    if anywhere(t < 0):
+        raise Fault(f"the time {np.min(t):.10g} is negative")
+    return t
+
+
+def formula_of(
+    distribution: Distribution,
+    kind: Literal["cdf", "reward", "absorbing", "leaving", "transient", "path"],
+    model: str,
+    state: str | None = None,
+    chance: float | None = None,
+) -> Formula:
+    """The terms come from the formula. Masses and moments come from the numeric route, whatever its cancellation."""
+    from pysharpe.solvers.formulas.precision import printed_terms
+
+    terms = tuple(Term(*term) for term in printed_terms(lambda algebra: algebra.of(distribution)))
+    formula = Formula(kind, model, state, terms, chance)
+    if kind == "transient":
+        return formula
+    masses = distribution.masses()
+    formula = formula._replace(
+        at_zero=scalar(masses.zero), continuous=scalar(masses.continuous), at_infinity=scalar(masses.infinite)
+    )
+    if masses.finite <= 0:
+        return formula
+    return formula._replace(mean=scalar(distribution.mean()), variance=scalar(distribution.variance()))
+
+
+class Lifetime(Model):
+    def distribution(self, scope: Scope, part: str | None = None) -> Distribution:
+        """What `cdf` prints."""
+        raise NotImplementedError
+
+    def timed(self, scope: Scope, part: str | None) -> Distribution:
+        """The distribution whose mean and variance are asked for."""
+        found = self.distribution(scope, part)
+        if not found.monotone:
+            scope.context.warn(f"F(t) of '{self.name}' may fall, so it is not the distribution of a failure time")
+        elif anywhere(found.masses().infinite > 0) and anywhere(found.masses().finite > 0):
+            scope.context.warn(f"F(t) of '{self.name}' stops short of 1; mean and variance are given a finite time")
+        return found
+
+    def show_cdf(self, scope: Scope, part: str | None = None) -> list[Formula]:
+        return [formula_of(self.distribution(scope, part), "cdf", self.name, part)]
+
+    def table_cdf(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
+        return self.distribution(scope, part).tails(elapsed(t))
+
+    measure_tvalue = measure_value = table_cdf
+
+    def measure_mean(self, scope: Scope, part: str | None = None) -> Answer:
+        return self.timed(scope, part).mean()
+
+    def measure_variance(self, scope: Scope, part: str | None = None) -> Answer:
+        return self.timed(scope, part).variance()
+
+    def measure_pzero(self, scope: Scope, part: str | None = None) -> Answer:
+        masses = self.distribution(scope, part).masses()
+        return Tails(masses.zero, masses.continuous + masses.infinite)
+
+    def measure_pcont(self, scope: Scope, part: str | None = None) -> Answer:
+        masses = self.distribution(scope, part).masses()
+        return Tails(masses.continuous, masses.zero + masses.infinite)
+
+    def measure_pinf(self, scope: Scope, part: str | None = None) -> Answer:
+        return self.distribution(scope, part).limit().swapped()
+
+    def measure_pdf(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
+        density = self.distribution(scope, part).density(elapsed(t))
+        if anywhere(~np.isfinite(density) & (t == 0)):
+            raise Fault("a component's density is infinite at t = 0", hint="ask at a time above 0")
+        return density
+
+    def measure_hazard(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
+        surviving = self.distribution(scope, part).tails(elapsed(t)).q
+        return self.per_survivor(self.measure_pdf(scope, t, part), surviving)
+
+    @staticmethod
+    def per_survivor(density: Answer, surviving: Value) -> Value:
+        if anywhere(surviving < 1e-290):
+            raise Fault("there is no hazard rate where reliability is 0, or below 1e-290")
+        return plain(density) / surviving
+
+    def measure_mission(self, scope: Scope, r: Value, part: str | None = None) -> Answer:
+        from pysharpe.distributions.quantile import mission_time
+
+        found = self.distribution(scope, part)
+        if not (found.monotone and found.coherent):
+            raise Fault(f"F(t) of '{self.name}' may fall, so it has no mission time")
+        return mission_time(found, probability(scalar(r)))

@@ -1,0 +1,173 @@
+"""Generalized stochastic Petri nets and stochastic reward nets."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pysharpe.distributions.base import Distribution
+from pysharpe.errors import Fault, counted, suggestion
+from pysharpe.evaluation.expressions import invoke, whole_number
+from pysharpe.evaluation.memo import Memo
+from pysharpe.evaluation.scope import FUNCTION, NET_PARAMETER, Names, Scope
+from pysharpe.models.net_layout import NetLayout, net_layout, net_sketch
+from pysharpe.models.net_rules import NetRules
+from pysharpe.models.stochastic import Stochastic
+from pysharpe.sketch import Sketch
+from pysharpe.solvers.chains.process import Chain, Process
+from pysharpe.solvers.nets.exploration import Reachability, explore
+from pysharpe.solvers.nets.markings import MAX_TOKENS
+from pysharpe.solvers.nets.tangible import TangibleChain
+from pysharpe.syntax import tree
+from pysharpe.values import Answer, Floats, Value, anywhere, plain
+
+
+class Net(Stochastic):
+    def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
+        super().__init__(name, definition)
+        self._layouts = Memo(lambda scope: net_layout(self, scope), lambda layout: 100 * len(layout.transitions))
+        self._graphs: Memo[Reachability] = Memo(lambda scope: self._explore(scope, scope), lambda graph: graph.edges)
+        self._chains = Memo(self._tangible, lambda tangible: tangible.process.chain.footprint)
+
+    def scope(self, arguments: dict[str, Value], caller: Scope) -> Scope:
+        """Functions that the net calls see its parameters where the name is not otherwise bound."""
+        fallback = Names({NET_PARAMETER + name: value for name, value in arguments.items()}, caller.shared)
+        return Scope(Names(arguments), fallback, caller.context)
+
+    def _layout(self, scope: Scope) -> NetLayout:
+        return self._layouts.get(scope)
+
+    def _explore(self, scope: Scope, rate_scope: Scope) -> Reachability:
+        layout, context = self._layout(scope), scope.context
+        initial = [
+            whole_number(entry.row.values[0], entry.scope(scope), "the number of tokens") for entry in layout.tokens
+        ]
+        if max(initial) > MAX_TOKENS:
+            raise layout.tokens[initial.index(max(initial))].fault("a place holds at most 2^53 tokens")
+        rules = NetRules(self, layout, scope, rate_scope)
+        graph = explore(
+            rules.firings, initial, list(layout.places), len(layout.transitions), context.limits.states, context
+        )
+        context.note(f"{self.name}: explored {counted(len(graph.markings), 'marking')}")
+        return graph
+
+    def _tangible(self, scope: Scope) -> TangibleChain:
+        layout = self._layout(scope)
+        rules = NetRules(self, layout, scope, scope)
+        try:
+            graph = self._graphs.get(scope, lambda inner: self._explore(inner, scope))
+            if (rates := _rates_on(graph, rules)) is None:
+                self._graphs.clear()
+                graph = self._graphs.get(scope, lambda inner: self._explore(inner, scope))
+                rates = [rules.rates(at, graph.markings, rows) for at, rows in enumerate(graph.sources)]
+            if not np.isfinite(sum(np.max(rate, initial=0.0) for rate in rates)):
+                raise Fault(f"overflow: the rates of '{self.name}' sum beyond the range of a double")
+            immediate = {at: each.name for at, each in enumerate(layout.transitions) if each.immediate}
+            tangible = TangibleChain(graph, rates, immediate, scope.context)
+        except Fault as fault:
+            raise (fault if fault.place else fault.placed(self.definition.line.place())) from None
+        chain = tangible.process.chain
+        scope.context.note(f"{self.name}: {counted(chain.size, 'tangible marking')}, {chain.classes.describe()}")
+        return tangible
+
+    def process(self, scope: Scope) -> Process:
+        return self._chains.get(scope).process
+
+    def chain(self, scope: Scope) -> Chain:
+        return self.process(scope).chain
+
+    def distribution(self, scope: Scope, part: str | None = None) -> Distribution:
+        if part is not None:
+            raise Fault("a net's time to absorption is of the whole net", hint="etokt and premptyt take a place")
+        return self.absorption(scope, "no marking is dead")
+
+    def _tokens(self, scope: Scope, place: str) -> Floats:
+        at = self.find(self._layout(scope).places, place, "place")
+        return self._chains.get(scope).markings.tokens(at).astype(float)
+
+    def _empty(self, scope: Scope, place: str) -> Floats:
+        return (self._tokens(scope, place) == 0).astype(float)
+
+    def _firing_rate(self, scope: Scope, transition: str) -> Floats:
+        at = self.find(self._layout(scope).numbers, transition, "transition")
+        return self._chains.get(scope).firing_rate(at)
+
+    def _enabled(self, scope: Scope, transition: str) -> Floats:
+        at = self.find(self._layout(scope).numbers, transition, "transition")
+        return self._chains.get(scope).enabled(at)
+
+    def _reward(self, scope: Scope, function: str) -> Floats:
+        routine = scope.shared.get(FUNCTION + function) or scope.shared.get(function)
+        if not hasattr(routine, "call"):
+            raise Fault(f"there is no function '{function}'", hint=suggestion(function, scope.names(FUNCTION)))
+        rules = NetRules(self, self._layout(scope), scope, scope)
+        return rules.evaluate(
+            lambda inner: plain(invoke(routine, function, [], inner)), self._chains.get(scope).markings
+        )
+
+    def _average(self, scope: Scope, t: Value, rewards: Floats) -> Value:
+        total = self.total_until(scope, t, rewards)
+        return np.where(t > 0, total / np.where(t > 0, t, 1.0), self.process(scope).start @ rewards)
+
+    def measure_etok(self, scope: Scope, place: str) -> Answer:
+        return self.long_run(scope, self._tokens(scope, place))
+
+    def measure_prempty(self, scope: Scope, place: str) -> Answer:
+        return self.long_run(scope, self._empty(scope, place))
+
+    def measure_tput(self, scope: Scope, transition: str) -> Answer:
+        return self.long_run(scope, self._firing_rate(scope, transition))
+
+    def measure_util(self, scope: Scope, transition: str) -> Answer:
+        return self.long_run(scope, self._enabled(scope, transition))
+
+    def measure_etokt(self, scope: Scope, t: Value, place: str) -> Answer:
+        return self.rate_at(scope, t, self._tokens(scope, place))
+
+    def measure_premptyt(self, scope: Scope, t: Value, place: str) -> Answer:
+        return self.rate_at(scope, t, self._empty(scope, place))
+
+    def measure_tputt(self, scope: Scope, t: Value, transition: str) -> Answer:
+        return self.rate_at(scope, t, self._firing_rate(scope, transition))
+
+    def measure_utilt(self, scope: Scope, t: Value, transition: str) -> Answer:
+        return self.rate_at(scope, t, self._enabled(scope, transition))
+
+    def measure_tavetokt(self, scope: Scope, t: Value, place: str) -> Answer:
+        return self._average(scope, t, self._tokens(scope, place))
+
+    def measure_tavtputt(self, scope: Scope, t: Value, transition: str) -> Answer:
+        return self._average(scope, t, self._firing_rate(scope, transition))
+
+    def measure_srn_exrss(self, scope: Scope, function: str) -> Answer:
+        return self.long_run(scope, self._reward(scope, function))
+
+    def measure_srn_exrt(self, scope: Scope, t: Value, function: str) -> Answer:
+        return self.rate_at(scope, t, self._reward(scope, function))
+
+    def measure_srn_cexrt(self, scope: Scope, t: Value, function: str) -> Answer:
+        return self.total_until(scope, t, self._reward(scope, function))
+
+    def measure_srn_ave_cexrt(self, scope: Scope, t: Value, function: str) -> Answer:
+        return self._average(scope, t, self._reward(scope, function))
+
+    def measure_srn_cexrinf(self, scope: Scope, function: str) -> Answer:
+        return self.total_until_absorption(scope, self._reward(scope, function))
+
+    def measure_mtta(self, scope: Scope) -> Answer:
+        return self.measure_mean(scope)
+
+    def sketch(self, scope: Scope) -> Sketch:
+        return net_sketch(self.name, self._layout(scope))
+
+
+def _rates_on(graph: Reachability, rules: NetRules) -> list[Value] | None:
+    """The rates on a graph's edges, or None if other rates are zero than when it was explored."""
+    rates = []
+    for at, (rows, idle) in enumerate(zip(graph.sources, graph.idle, strict=True)):
+        try:
+            rates.append(rules.rates(at, graph.markings, rows) if len(rows) else 1.0)
+            if anywhere(rates[-1] == 0) or (len(idle) and anywhere(rules.rates(at, graph.markings, idle) != 0)):
+                return None
+        except Fault:  # perhaps in a marking that these rates do not reach
+            return None
+    return rates

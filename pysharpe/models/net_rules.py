@@ -1,0 +1,230 @@
+"""When a net's transitions fire and what they do, evaluated on arrays of markings."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pysharpe.errors import Fault
+from pysharpe.evaluation.expressions import at_once, value
+from pysharpe.evaluation.scope import MARKING, Scope
+from pysharpe.models.base import Model
+from pysharpe.models.net_layout import NetLayout
+from pysharpe.models.rows import Entry
+from pysharpe.solvers.nets.markings import MAX_TOKENS, Markings
+from pysharpe.solvers.nets.rules import Firing
+from pysharpe.values import Floats, Ints, Mask, NeedsScalar, Value, anywhere, scalar
+
+_NO_ROWS = np.zeros(0, np.intp)
+_BATCH = 1 << 17
+
+
+class _Arcs(NamedTuple):
+    """One transition's arcs: those of a fixed multiplicity by place, and those that read the marking."""
+
+    needs: dict[int, int]
+    inhibits: list[tuple[int, int]]
+    change: dict[int, int]
+    varying: dict[str, list[tuple[int, Entry]]]
+
+
+class NetRules:
+    """Rates are read in their own scope, so that the reachability graph does not depend on their values."""
+
+    def __init__(self, model: Model, layout: NetLayout, scope: Scope, rate_scope: Scope) -> None:
+        self.model, self.layout, self._scope, self._rate_scope = model, layout, scope, rate_scope
+        self._asking: list[tuple[str, int]] = []
+
+    def evaluate(self, function: Callable[[Scope], Value], markings: Markings, scope: Scope | None = None) -> Floats:
+        """A value for each marking: at once if the expression allows, and else once for each distinct case."""
+        scope = scope or self._scope
+        if len(markings) > _BATCH:
+            batches = np.array_split(np.arange(len(markings)), -(-len(markings) // _BATCH))
+            return np.concatenate([self.evaluate(function, markings[rows], scope) for rows in batches])
+        found = at_once(function, scope.with_shared_batch({MARKING: _View(self, markings)})) if len(markings) else 0.0
+        if found is not None:
+            return found + np.zeros(len(markings))
+        read: set[int] = set()
+        while True:
+            known = sorted(read)
+            cases = np.stack([np.zeros(len(markings), np.int64), *map(markings.tokens, known)], axis=1)
+            _, firsts, which = np.unique(cases, axis=0, return_index=True, return_inverse=True)
+            views = (_View(self, _Watched(markings[np.array([row])], read), single=True) for row in firsts)
+            values = [scalar(function(scope.isolated().with_shared({MARKING: view}))) for view in views]
+            if len(read) == len(known):
+                return np.array(values)[which.ravel()]
+
+    def _values(self, entry: Entry, position: int, markings: Markings, scope: Scope | None = None) -> Floats:
+        return self.evaluate(lambda inner: value(entry.row.values[position], entry.scope(inner)), markings, scope)
+
+    @staticmethod
+    def _fixed(entry: Entry, scope: Scope) -> float | None:
+        """The row's first value, unless it reads the marking."""
+        return at_once(lambda inner: entry.number(inner), scope.isolated().with_shared({MARKING: _Unknown()}))
+
+    @cached_property
+    def _arcs(self) -> list[_Arcs]:
+        found = []
+        for transition in self.layout.transitions:
+            arcs = _Arcs({}, [], {}, {kind: [] for kind in transition.arcs})
+            for kind, written in transition.arcs.items():
+                for place, entry in written:
+                    if (fixed := self._fixed(entry, self._scope)) is None:
+                        arcs.varying[kind].append((place, entry))
+                    elif count := int(_multiplicity(entry, fixed)):
+                        if kind == "inhibitor":
+                            arcs.inhibits.append((place, count))
+                        else:
+                            arcs.change[place] = arcs.change.get(place, 0) + (count if kind == "output" else -count)
+                        if kind == "input":
+                            arcs.needs[place] = arcs.needs.get(place, 0) + count
+            found.append(arcs)
+        return found
+
+    @cached_property
+    def _fixed_rates(self) -> list[float | None]:
+        return [self._fixed(transition.entry, self._rate_scope) for transition in self.layout.transitions]
+
+    @cached_property
+    def _ranks(self) -> list[list[int]]:
+        """Immediate transitions before timed ones, each by falling priority."""
+        keys = [
+            (not t.immediate, -t.entry.number(self._scope, t.clauses["priority"]) if "priority" in t.clauses else 0.0)
+            for t in self.layout.transitions
+        ]
+        return [
+            list(rank)
+            for _, rank in itertools.groupby(sorted(range(len(keys)), key=keys.__getitem__), keys.__getitem__)
+        ]
+
+    def enabled(self, at: int, markings: Markings, allowed: Mask | None = None) -> tuple[Ints, dict[int, Ints]]:
+        """The rows where arcs and guard let a transition fire, and what its varying input arcs take there."""
+        transition, arcs = self.layout.transitions[at], self._arcs[at]
+        tests = [markings.tokens(place) >= count for place, count in arcs.needs.items()]
+        tests += [markings.tokens(place) < count for place, count in arcs.inhibits]
+        passes = allowed
+        for test in tests:
+            passes = test if passes is None else passes & test
+        rows = np.arange(len(markings)) if passes is None else passes.nonzero()[0]
+        if "guard" in transition.clauses and len(rows):
+            rows = rows[self._values(transition.entry, transition.clauses["guard"], markings[rows]) != 0]
+        for place, entry in arcs.varying["inhibitor"]:
+            count = _multiplicity(entry, self._values(entry, 0, markings[rows]))
+            rows = rows[(count == 0) | (markings.tokens(place)[rows] < count)]
+        taken: dict[int, Ints] = {}
+        for place, entry in arcs.varying["input"]:
+            taken[place] = taken.get(place, 0) + _multiplicity(entry, self._values(entry, 0, markings[rows]))
+            enough = markings.tokens(place)[rows] >= taken[place] + arcs.needs.get(place, 0)
+            rows, taken = rows[enough], {each: count[enough] for each, count in taken.items()}
+        return rows, taken
+
+    def rates(self, at: int, markings: Markings, rows: Ints) -> Value:
+        """A transition's rate or weight in some of the markings."""
+        transition = self.layout.transitions[at]
+        rate: Value | None = self._fixed_rates[at]
+        if rate is None:
+            rate = self._values(transition.entry, 0, markings[rows], self._rate_scope)
+        if anywhere(rate < 0):
+            what = "weight" if transition.immediate else "rate"
+            raise Fault(f"the {what} {np.min(rate):.10g} is negative", transition.entry.row.values[0].place())
+        return rate if transition.per_token is None else rate * markings[rows].tokens(transition.per_token)
+
+    def firings(self, markings: Markings) -> list[Firing]:
+        found: list[Firing] = []
+        allowed = None
+        for rank in self._ranks:
+            fired = [firing for at in rank if (firing := self._firing(at, markings, allowed))]
+            found += fired
+            if fired and rank is not self._ranks[-1]:
+                allowed = np.ones(len(markings), bool) if allowed is None else allowed
+                for firing in fired:
+                    allowed[firing.rows] = False
+        return found
+
+    def _firing(self, at: int, markings: Markings, allowed: Mask | None) -> Firing | None:
+        rows, taken = self.enabled(at, markings, allowed)
+        if not len(rows):
+            return None
+        idle = _NO_ROWS
+        if anywhere(stopped := self.rates(at, markings, rows) == 0):
+            stopped = np.broadcast_to(stopped, rows.shape)
+            idle, rows, taken = (
+                rows[stopped],
+                rows[~stopped],
+                {place: count[~stopped] for place, count in taken.items()},
+            )
+        change: dict[int, int | Ints] = dict(self._arcs[at].change)
+        for place, count in taken.items():
+            change[place] = change.get(place, 0) - count
+        for place, entry in self._arcs[at].varying["output"]:
+            change[place] = change.get(place, 0) + _multiplicity(entry, self._values(entry, 0, markings[rows]))
+        return Firing(at, rows, change, idle)
+
+    def query(self, kind: str, word: str, markings: Markings) -> Floats:
+        if kind == "#":
+            return markings.tokens(self.model.find(self.layout.places, word, "place")).astype(float)
+        at = self.model.find(self.layout.numbers, word, "transition")
+        if (kind, at) in self._asking:
+            raise Fault(f"endless recursion: '{word}' asks about itself")
+        self._asking.append((kind, at))
+        try:
+            rows, found = self.enabled(at, markings)[0], np.zeros(len(markings))
+            rules = self if self._scope is self._rate_scope else self._reading_rates
+            found[rows] = 1.0 if kind == "?" else rules.rates(at, markings, rows)
+            return found
+        finally:
+            self._asking.pop()
+
+    @cached_property
+    def _reading_rates(self) -> NetRules:
+        """A guard that asks for a rate makes the graph depend on it."""
+        return NetRules(self.model, self.layout, self._scope, self._scope)
+
+
+def _multiplicity(entry: Entry, count: Value) -> Ints:
+    if anywhere(wrong := (np.abs(count - np.round(count)) > 1e-9) | (count < 0) | (count > MAX_TOKENS)):
+        cause = f"a multiplicity must be a whole number from 0 up, not {np.extract(wrong, count)[0]:.10g}"
+        raise Fault(cause, entry.row.values[0].place())
+    return np.round(count).astype(np.int64)
+
+
+class _Unknown:
+    """Stands for the marking when an expression is tried without one."""
+
+    def query(self, kind: str, word: str) -> Value:
+        raise NeedsScalar
+
+
+class _View:
+    """Markings as an expression sees them."""
+
+    def __init__(self, rules: NetRules, markings: Markings, single: bool = False) -> None:
+        self._rules, self._markings, self._single = rules, markings, single
+
+    def query(self, kind: str, word: str) -> Value:
+        found = self._rules.query(kind, word, self._markings)
+        return float(found[0]) if self._single else found
+
+    def __getitem__(self, rows: Ints) -> _View:
+        return _View(self._rules, self._markings[rows])
+
+
+class _Watched:
+    """Notes which places are read."""
+
+    def __init__(self, markings: Markings, read: set[int]) -> None:
+        self._markings, self._read = markings, read
+
+    def __len__(self) -> int:
+        return len(self._markings)
+
+    def tokens(self, place: int) -> Ints:
+        self._read.add(place)
+        return self._markings.tokens(place)
+
+    def __getitem__(self, rows: Ints) -> _Watched:
+        return _Watched(self._markings[rows], self._read)

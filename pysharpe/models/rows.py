@@ -1,0 +1,108 @@
+"""A section's rows with its loops run out and its words evaluated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from pysharpe.distributions.named import probability
+from pysharpe.errors import Fault
+from pysharpe.evaluation.expressions import answer, number, steps, word
+from pysharpe.evaluation.scope import Scope
+from pysharpe.limits import MAX_ROWS
+from pysharpe.syntax import tree
+from pysharpe.syntax.written import as_written
+from pysharpe.values import scalar
+
+
+class Entry(NamedTuple):
+    """One row at one pass of the loops around it. It holds no scope, so it outlives rebinding."""
+
+    row: tree.Row
+    words: tuple[str, ...]
+    indices: dict[str, float] | None
+
+    def scope(self, outer: Scope) -> Scope:
+        return outer.with_shared(dict(self.indices)) if self.indices else outer
+
+    def number(self, scope: Scope, position: int = 0) -> float:
+        return number(self.row.values[position], self.scope(scope))
+
+    def rate(self, scope: Scope, position: int = 0) -> float:
+        if (found := self.number(scope, position)) < 0:
+            raise Fault(f"the rate {found:.10g} is negative", self.row.values[position].place())
+        return found
+
+    def probability(self, scope: Scope) -> float:
+        given = answer(self.row.values[0], self.scope(scope))
+        if type(given) is float and 0 <= given <= 1:
+            return given
+        with at(self.row.values[0]):
+            return scalar(probability(given).p)
+
+    def fault(self, message: str, word: str = "", hint: str = "") -> Fault:
+        return Fault(message, self.row.line.place_of(word) if word else self.row.line.place(), hint=hint)
+
+    def text(self, position: int = 0) -> str:
+        """The row's distribution or one of its expressions, as typed."""
+        written = as_written(self.row, position)
+        used = [f"{name}={value:g}" for name, value in (self.indices or {}).items() if name in written]
+        return f"{written} [{', '.join(used)}]" if used else written
+
+    def texts(self) -> list[str]:
+        return [self.text(position) for position in range(len(self.row.values))]
+
+
+@contextmanager
+def at(where: tree.Expression | tree.Law) -> Iterator[None]:
+    """Place any fault at an expression or distribution."""
+    try:
+        yield
+    except Fault as fault:
+        raise fault.placed(where.place(fault.span)) from None
+
+
+def entries(section: tree.Section, scope: Scope, indices: dict[str, float] | None = None) -> list[Entry]:
+    found: list[Entry] = []
+    _expand(section, scope.with_shared(dict(indices)) if indices else scope, indices, found)
+    return found
+
+
+def _expand(
+    section: tree.Section, scope: Scope, indices: dict[str, float] | None, found: list[Entry], passes: int = 1
+) -> None:
+    for row in section:
+        if isinstance(row, tree.Row):
+            try:
+                found.append(Entry(row, tuple([word(each, scope) for each in row.words]), indices))
+            except Fault as fault:
+                raise fault.placed(row.line.place(*(fault.span or ()))) from None
+            continue
+        with steps(row.range, scope) as points:
+            if passes * points.count * len(row.body) > MAX_ROWS:
+                raise Fault(f"this loop makes more rows than the limit of {MAX_ROWS:,}", row.line.place())
+            for point in points:
+                index = {row.range.name: point}
+                _expand(
+                    row.body,
+                    scope.with_shared(index),
+                    indices | index if indices else index,
+                    found,
+                    passes * points.count,
+                )
+
+
+def numbers(rows: list[Entry], scope: Scope) -> list[float]:
+    """Each row's first value. Rows that share an expression, as in generated decks, share its evaluation."""
+    known: dict[int, float] = {}
+    found = []
+    for entry in rows:
+        expression = entry.row.values[0]
+        if entry.indices:
+            found.append(number(expression, entry.scope(scope)))
+        else:
+            if (key := id(expression.node)) not in known:
+                known[key] = number(expression, scope)
+            found.append(known[key])
+    return found

@@ -1,0 +1,137 @@
+"""What the kinds of chain share: named states, rewards and initial probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pysharpe.distributions.named import SUM_TOLERANCE
+from pysharpe.errors import Fault
+from pysharpe.evaluation.memo import Memo
+from pysharpe.evaluation.scope import Scope
+from pysharpe.models.lifetime import Lifetime
+from pysharpe.models.rows import Entry, entries, numbers
+from pysharpe.sketch import Sketch, SketchEdge, SketchNode
+from pysharpe.solvers.chains.matrices import Matrix, unit
+from pysharpe.syntax import tree
+from pysharpe.values import Answer, Floats, Ints
+
+
+class Layout(NamedTuple):
+    states: dict[str, int]
+    edges: list[Entry]
+    source: Ints
+    target: Ints
+    self_loops: list[Entry]
+
+
+class StateModel(Lifetime):
+    def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
+        super().__init__(name, definition)
+        self._layouts = Memo(self._layout, lambda layout: 30 * len(layout.edges))
+        self._rewards = Memo(self.reward_rates, len)
+        self._starts = Memo(self._given_start, lambda start: 0 if start is None else len(start))
+
+    def layout(self, scope: Scope) -> Layout:
+        return self._layouts.get(scope)
+
+    def state(self, scope: Scope, word: str) -> int:
+        return self.find(self.layout(scope).states, word, "state")
+
+    def _layout(self, scope: Scope) -> Layout:
+        edges = entries(self.section("edges"), scope)
+        if not edges:
+            raise self.fault(f"'{self.name}' has no edges")
+        states: dict[str, int] = {}
+        ends = np.array([states.setdefault(word, len(states)) for entry in edges for word in entry.words])
+        if len(states) > (limit := scope.context.limits.states):
+            cause = f"'{self.name}' has {len(states):,} states; the limit is {limit:,}"
+            raise self.fault(cause, "--max-states raises the limit")
+        source, target = ends[::2].copy(), ends[1::2].copy()
+        return Layout(states, edges, source, target, [edges[at] for at in np.flatnonzero(source == target)])
+
+    def _by_state(
+        self, scope: Scope, section: str, default: float, values: Callable[[list[Entry]], list[float]]
+    ) -> Floats:
+        states = self.layout(scope).states
+        rows = entries(self.section(section), scope)
+        vector = np.full(len(states), default)
+        given = set()
+        for entry, value in zip(rows, values(rows), strict=True):
+            state = self.find(states, entry.words[0], "state", entry.row)
+            if state in given and vector[state] != value:
+                cause = f"the state '{entry.words[0]}' is listed twice; the last value counts"
+                scope.context.warn(cause, entry.row.line.place())
+            given.add(state)
+            vector[state] = value
+        return vector
+
+    def rewards(self, scope: Scope) -> Floats:
+        return self._rewards.get(scope)
+
+    def reward_rates(self, scope: Scope) -> Floats:
+        heading = entries(self.section("default reward"), scope)
+        if not heading:
+            scope.context.warn(f"'{self.name}' has no reward section, so every reward is 0")
+        default = heading[0].number(scope) if heading and heading[0].row.values else 0.0
+        return self._by_state(scope, "rewards", default, lambda rows: numbers(rows, scope))
+
+    def start(self, scope: Scope, rates: Matrix) -> Floats:
+        """The initial probabilities. Only their users call this, since SHARPE's GUI writes all zeros for others."""
+        if (given := self._starts.get(scope)) is not None:
+            return given
+        layout = self.layout(scope)
+        size = len(layout.states)
+        sources = np.flatnonzero(np.bincount(layout.target[layout.source != layout.target], minlength=size) == 0)
+        if len(sources) == 0:  # a zero rate is no edge
+            sources = np.flatnonzero((np.ones(size) @ rates == 0) & (rates @ np.ones(size) > 0))
+        if len(sources) != 1:
+            names = list(layout.states)
+            cause = f"'{self.name}' needs initial probabilities, since " + (
+                f"'{names[sources[0]]}' and '{names[sources[1]]}' both lack incoming edges"
+                if len(sources)
+                else "every state has an incoming edge"
+            )
+            raise self.fault(cause, "after the edges' 'end', give lines 'state probability' and another 'end'")
+        return unit(size, sources)
+
+    def _given_start(self, scope: Scope) -> Floats | None:
+        if not (section := self.section("initial")):
+            return None
+        start = self._by_state(scope, "initial", 0.0, lambda rows: [entry.probability(scope) for entry in rows])
+        if abs((total := start.sum()) - 1) > SUM_TOLERANCE * (1 + 1e-9):
+            raise Fault(
+                f"the initial probabilities of '{self.name}' sum to {total:.10g}, not 1", section[0].line.place()
+            )
+        return start / total
+
+    def failure_states(self, scope: Scope) -> Ints:
+        """The states that the `fastmttf` section marks `readf`."""
+        states = self.layout(scope).states
+        marks = [
+            (self.find(states, e.words[0], "state", e.row), e.row.keywords)
+            for e in entries(self.section("fastmttf"), scope)
+        ]
+        if not (failed := {state for state, keywords in marks if "readf" in keywords}):
+            raise Fault(f"'{self.name}' has no 'fastmttf' section that marks a state 'readf'")
+        return np.array(sorted(failed))
+
+    def measure_sreward(self, scope: Scope, state: str) -> Answer:
+        return self.rewards(scope)[self.state(scope, state)]
+
+    def sketch(self, scope: Scope) -> Sketch:
+        layout = self.layout(scope)
+        left = {entry.words[0] for entry in layout.edges if entry.words[0] != entry.words[1]}
+        notes = {state: [state] for state in layout.states}
+        for section, caption in (("rewards", "reward"), ("initial", "start")):
+            for entry in entries(self.section(section), scope):
+                self.find(layout.states, entry.words[0], "state", entry.row)
+                notes[entry.words[0]] += [f"{caption} {entry.text()}"] if entry.text() != "0" else []
+        nodes = [
+            SketchNode(state, "\n".join(lines), "state" if state in left else "final") for state, lines in notes.items()
+        ]
+        return Sketch(
+            self.name, nodes, [SketchEdge(entry.words[0], entry.words[1], entry.text()) for entry in layout.edges]
+        )

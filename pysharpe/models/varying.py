@@ -1,0 +1,119 @@
+"""Markov chains whose rates depend on a global clock, an extension."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pysharpe.distributions.base import Distribution
+from pysharpe.distributions.varying import VaryingOccupancy, VaryingProcess
+from pysharpe.errors import Fault
+from pysharpe.evaluation.expressions import at_once, value
+from pysharpe.evaluation.reads import read_ahead
+from pysharpe.evaluation.scope import Scope
+from pysharpe.models.chain import ChainModel
+from pysharpe.models.rows import Entry, entries
+from pysharpe.models.states import Layout
+from pysharpe.solvers.chains.process import Process
+from pysharpe.syntax import tree
+from pysharpe.values import Answer, Floats, Ints, Value
+
+_NO_MEANING = "has no meaning for a chain with time-dependent rates"
+
+
+class VaryingMarkov(ChainModel):
+    def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
+        super().__init__(name, definition)
+        self._clock = definition.clock or ""
+
+    def _uses_clock(self, rows: list[Entry], scope: Scope) -> list[bool]:
+        known: dict[int, bool] = {}
+        for entry in rows:
+            if id(entry.row) not in known:
+                known[id(entry.row)] = read_ahead(entry.row.values, scope, self._clock, frozenset(entry.indices or ()))
+        return [known[id(entry.row)] for entry in rows]
+
+    def edge_rates(self, layout: Layout, scope: Scope) -> Floats:
+        """For the chain's shape: a rate that varies counts as an edge."""
+        self.warn_of_self_loops(layout, scope)
+        varies = self._uses_clock(layout.edges, scope)
+        return np.array([1.0 if flag else entry.rate(scope) for entry, flag in zip(layout.edges, varies, strict=True)])
+
+    def new_process(self, scope: Scope) -> Process:
+        layout, chain = self.layout(scope), self.chain(scope)
+        self._refuse_clock(scope, "initial")
+        varying = {at: entry for at, entry in enumerate(layout.edges) if self._uses_clock([entry], scope)[0]}
+        rates = _Rates(layout, self.edge_rates(layout, scope), varying, self._clock, scope)
+        return VaryingProcess(chain, self.start(scope, chain.rates), rates)
+
+    def _refuse_clock(self, scope: Scope, *sections: str) -> None:
+        rows = [entry for name in sections for entry in entries(self.section(name), scope)]
+        for entry, flag in zip(rows, self._uses_clock(rows, scope), strict=True):
+            if flag:
+                raise entry.fault(f"only rates may use the clock '{self._clock}'", self._clock)
+
+    def reward_rates(self, scope: Scope) -> Floats:
+        self._refuse_clock(scope, "default reward", "rewards")
+        return super().reward_rates(scope)
+
+    def _varying(self, scope: Scope, stopped: Ints | None = None) -> VaryingProcess:
+        process = self.process(scope) if stopped is None else self.process(scope).stopped_at(stopped)
+        assert isinstance(process, VaryingProcess)
+        return process
+
+    def until(self, scope: Scope, states: Ints, given: bool = False) -> Distribution:
+        return VaryingOccupancy(self._varying(scope, states), states, given)
+
+    def within(self, scope: Scope, states: Ints) -> Distribution:
+        return VaryingOccupancy(self._varying(scope), states)
+
+    def leaving(self, scope: Scope, state: str) -> Distribution:
+        raise Fault(f"the time of leaving '{state}' is not computed for a chain with time-dependent rates")
+
+    def long_run(self, scope: Scope, rewards: Floats) -> Answer:
+        raise Fault(f"the long run {_NO_MEANING}", hint="ask for tvalue or exrt at a time")
+
+    def total_until_absorption(self, scope: Scope, rewards: Floats) -> Value:
+        rewards = self.counted_rewards(scope, rewards)
+        process = self._varying(scope)
+        process.ends(np.ones((1, len(rewards))))
+        if not process.start[process.chain.totals > 0].any():
+            return 0.0
+        times, weights, chances = process.samples()
+        return process.integral(times, weights * (chances @ rewards))
+
+
+class _Rates:
+    """Evaluates the rates long after the model was asked for. `read_ahead` has fixed every name that they use."""
+
+    def __init__(self, layout: Layout, fixed: Floats, varying: dict[int, Entry], clock: str, scope: Scope) -> None:
+        self.source, self.target = layout.source, layout.target
+        self._fixed, self._varying, self._clock, self._scope = fixed, varying, clock, scope
+
+    def _at(self, time: float) -> list[float]:
+        scope = self._scope.isolated().with_shared({self._clock: time})
+        try:
+            return [entry.rate(scope) for entry in self._varying.values()]
+        except Fault as fault:
+            fault.message += f", at {self._clock} = {time:.6g}"
+            raise
+
+    def at(self, times: Floats) -> Floats:
+        def evaluate(scope: Scope) -> Floats:
+            return np.array([value(e.row.values[0], e.scope(scope)) + 0 * times for e in self._varying.values()])
+
+        rates = np.repeat(self._fixed[:, None], len(times), axis=1)
+        if self._varying:
+            found = at_once(evaluate, self._scope.with_shared_batch({self._clock: times}))
+            if found is None or found.min() < 0:
+                found = np.array([self._at(time) for time in times.tolist()]).T
+            rates[list(self._varying)] = found
+        return rates
+
+    def piece(self, time: float) -> object:
+        context = self._scope.context
+        outer, context.switches = context.switches, []
+        try:
+            self._at(time)
+            return context.switches
+        finally:
+            context.switches = outer

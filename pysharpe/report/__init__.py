@@ -1,0 +1,1 @@
+"""From events to text, data and pictures, and comparing transcripts."""

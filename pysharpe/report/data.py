@@ -1,0 +1,131 @@
+"""JSON and CSV, in full precision. Both are written as results come, and stay well formed after an error."""
+
+from __future__ import annotations
+
+import csv
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator
+from types import SimpleNamespace
+from typing import Any
+
+from pysharpe import events
+from pysharpe.errors import DeckError, DeckWarning
+from pysharpe.report.document import Document
+from pysharpe.report.records import records_of
+from pysharpe.syntax import tree
+from pysharpe.version import __version__
+
+FORMAT_VERSION = 1
+
+# A spreadsheet would compute the first kind of text, and turn the second into a number or a date.
+_NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\W\d_eE]+$|(?i:true|false)$")
+_COLUMNS = ("file", "line", "label", "value")
+
+
+class JsonDocument(Document):
+    def __init__(self, write: Callable[[str], object]) -> None:
+        self._write = write
+        self._decks = self._results = 0
+        head = {"format": "pysharpe-results", "format_version": FORMAT_VERSION, "pysharpe": __version__, "decks": []}
+        write(_json(head).removesuffix("]}"))
+
+    def begin_deck(self, file: str) -> None:
+        self._write(f'{"," * bool(self._decks)}\n{{"deck": {_json(file)}, "results": [')
+        self._decks, self._results = self._decks + 1, 0
+
+    def write(self, event: events.Event, origin: events.Origin) -> None:
+        if items := [_json(item) for item in _items(event, origin)]:
+            self._write("," * bool(self._results) + "\n  " + ",\n  ".join(items))
+            self._results += len(items)
+
+    def end_deck(self, warnings: list[DeckWarning], error: DeckError | None) -> None:
+        notes = [_diagnostic(warning) for warning in warnings]
+        self._write(f'\n], "warnings": {_json(notes)}, "error": {_json(error and _diagnostic(error))}}}')
+
+    def close(self) -> None:
+        self._write("\n]}\n")
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, allow_nan=False)
+
+
+def _diagnostic(problem: DeckError | DeckWarning) -> dict[str, Any]:
+    return {"message": problem.message, "file": problem.file, "line": problem.line, "column": problem.column}
+
+
+def _items(event: events.Event, origin: events.Origin) -> Iterator[dict[str, Any]]:
+    where = {"indices": dict(origin.indices), "file": origin.file, "line": origin.line}
+    match event:
+        case events.Passes():
+            for single, source in events.single_passes(event, origin):
+                yield from _items(single, source)
+        case events.Values() | events.Table():
+            for record in records_of(event, origin):
+                yield {
+                    "type": "value",
+                    "label": record.label,
+                    "value": record.value,
+                    **where,
+                    "indices": record.indices,
+                }
+        case events.Text(text):
+            yield {"type": "text", "text": text, **where}
+        case events.Binding(name, value):
+            yield {"type": "bind", "name": name, "value": value, **where}
+        case events.Formula():
+            terms = [
+                {"coefficient": [a.real, a.imag], "power": k, "exponent": [b.real, b.imag]} for a, k, b in event.terms
+            ]
+            yield {"type": "formula", **event._asdict(), "terms": terms, **where}
+        case events.MinimalSets(kind, model, counts, sets):
+            orders = [{"order": order, "count": count} for order, count in counts]
+            total = sum(count for _, count in counts)
+            yield {
+                "type": "sets",
+                "kind": kind,
+                "model": model,
+                "count": total,
+                "orders": orders,
+                "sets": sets,
+                **where,
+            }
+        case events.Products(model, products):
+            factors = [[{"event": name, "failed": failed} for name, failed in product] for product in products]
+            yield {"type": "products", "model": model, "products": factors, **where}
+
+
+class CsvDocument(Document):
+    """One row for each number, and a column for each loop index of the decks."""
+
+    def __init__(self, write: Callable[[str], object], decks: Iterable[tree.ParsedDeck]) -> None:
+        self._write = write
+        self._indices = list(dict.fromkeys(name for deck in decks for name in _index_names(deck.statements)))
+        headings = [f"index {name}" if name in _COLUMNS else name for name in self._indices]
+        write(",".join([*_COLUMNS[:-1], *headings, _COLUMNS[-1]]) + "\n")
+
+    def write(self, event: events.Event, origin: events.Origin) -> None:
+        if isinstance(event, (events.Formula, events.MinimalSets, events.Products)):
+            self.left_out = "formulas and sets are left out of CSV; text and JSON have them"
+        lines: list[str] = []
+        writer = csv.writer(SimpleNamespace(write=lines.append), quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        for r in records_of(event, origin):
+            writer.writerow([_text(r.file), r.line, _text(r.label), *map(r.indices.get, self._indices), r.value])
+        self._write("".join(lines))
+
+
+def _text(cell: str) -> str:
+    return f"'{cell}" if _NOT_TEXT.match(cell) and cell not in ("e", "E") else cell
+
+
+def _index_names(body: tree.Body) -> Iterator[str]:
+    for statement in body:
+        if isinstance(statement, tree.Loop):
+            yield statement.range.name
+        elif isinstance(statement, tree.Eval):
+            yield events.table_variable(statement.measure.name)
+        if isinstance(statement, (tree.Loop, tree.While)):
+            yield from _index_names(statement.body)
+        elif isinstance(statement, tree.If):
+            yield from _index_names(tuple(inner for _, branch in statement.branches for inner in branch))

@@ -1,0 +1,129 @@
+"""Pictures of loops and tables: a panel for each, with a curve for each expression and outer index."""
+
+from __future__ import annotations
+
+import io
+import math
+import textwrap
+import warnings
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pysharpe import events
+from pysharpe.report.document import Document
+from pysharpe.report.records import tidy_label
+from pysharpe.values import Floats, Value
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMATS = ("png", "svg", "pdf")
+MAX_PANELS = 24
+MAX_CURVES = 40  # in a panel
+_LOG_RANGE = 1e3
+
+
+class _Panel(NamedTuple):
+    title: str
+    variable: str
+    curves: dict[tuple[str, int], list[tuple[Value, Value]]]  # by label and line
+
+
+class Plot(Document):
+    def __init__(self) -> None:
+        self.panels: dict[tuple[Any, ...], _Panel] = {}
+        self._loops: dict[int, events.Origin] = {}  # the running loop at each depth
+        self._table: tuple[Any, ...] = ()
+
+    def write(self, event: events.Event, origin: events.Origin) -> None:
+        if isinstance(event, events.Pass):
+            self._loops[len(origin.indices)] = origin
+        elif isinstance(event, events.Passes):
+            for inner, source in event.body:
+                if isinstance(inner, events.Values):
+                    self._add(origin[:2], origin, event.name, event.points, inner, source)
+        elif isinstance(event, events.Values) and origin.indices:
+            loop = self._loops[len(origin.indices)]
+            self._add(loop[:2], loop, *origin.indices[-1], event, origin._replace(indices=origin.indices[:-1]))
+        elif isinstance(event, events.Table):
+            if event.first:  # tables of one function over the same times are there to be compared
+                self._table = (origin.file, event.function, event.points.tobytes())
+            self._add(
+                self._table,
+                origin,
+                event.variable,
+                event.points,
+                events.Values((event.label,), (event.values,)),
+                origin,
+            )
+
+    def _add(
+        self,
+        key: tuple[Any, ...],
+        head: events.Origin,
+        variable: str,
+        x: Value,
+        values: events.Values,
+        origin: events.Origin,
+    ) -> None:
+        if key not in self.panels and len(self.panels) == MAX_PANELS:
+            self.left_out = f"the plot shows only the first {MAX_PANELS} loops and tables"
+            return
+        name = head.file.replace("\\", "/").rpartition("/")[2]
+        curves = self.panels.setdefault(key, _Panel(f"{name}, line {head.line}", variable, defaultdict(list))).curves
+        for label, y in zip(values.labels, values.values, strict=True):
+            curve = (
+                ", ".join([tidy_label(label), *(f"{index} = {point:.10g}" for index, point in origin.indices)]),
+                origin.line,
+            )
+            if curve in curves or len(curves) < MAX_CURVES:
+                curves[curve].append((x, y))
+            else:
+                self.left_out = f"the plot shows only the first {MAX_CURVES} curves of a loop"
+
+    def picture(self, file_format: str) -> bytes:
+        import matplotlib
+        from matplotlib.figure import Figure
+
+        # A deck's text is never markup, and the same deck gives the same file.
+        style = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "pysharpe"}
+        columns = 1 if len(self.panels) < 3 else 2
+        rows = math.ceil(len(self.panels) / columns)
+        with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+            warnings.simplefilter("ignore")
+            figure = Figure(figsize=(8.5 * columns, 4.6 * rows), dpi=110, layout="constrained")
+            for at, panel in enumerate(self.panels.values(), 1):
+                _draw(figure.add_subplot(rows, columns, at), panel)
+            metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
+            figure.savefig(data := io.BytesIO(), format=file_format, metadata=metadata)
+        return data.getvalue()
+
+
+def wants_log_axis(curves: list[Floats]) -> bool:
+    """Whether a linear axis would flatten a whole curve, or a good part of one. Zeros cannot be shown."""
+    values = np.concatenate(curves)
+    if values.min() < 0 or np.count_nonzero(values) < 0.75 * len(values) or not all(curve.any() for curve in curves):
+        return False
+    return any(np.quantile(curve[curve > 0], 0.1, method="lower") < values.max() / _LOG_RANGE for curve in curves)
+
+
+def _draw(axes: Axes, panel: _Panel) -> None:
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    names = [name for name, _ in panel.curves]
+    curves = [[np.hstack(column) for column in zip(*parts, strict=True)] for parts in panel.curves.values()]
+    for at, ((name, line), (x, y)) in enumerate(zip(panel.curves, curves, strict=True)):
+        label = textwrap.shorten(name, 100, placeholder=" ...") if " " in name[:90] else name[:100]
+        label = textwrap.fill(label + (f" (line {line})" if names.count(name) > 1 else ""), 40)
+        axes.plot(x, y, label=label, marker="." if len(x) <= 30 else "", linestyle=("-", "--", "-.", ":")[at // 10])
+    if wants_log_axis([y for _, y in curves]):
+        axes.set_yscale("log", nonpositive="mask")
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set(title=panel.title, xlabel=panel.variable)
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small" if len(names) < 20 else 6)

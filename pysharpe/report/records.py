@@ -1,0 +1,39 @@
+"""Results as records: one number each, with what it is and where it comes from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from pysharpe import events
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Record:
+    """`indices` maps the names of the loops around the statement, outermost first, to their values."""
+
+    label: str
+    value: float
+    indices: Mapping[str, float]
+    file: str
+    line: int
+
+
+def tidy_label(label: str) -> str:
+    """Without continuations and surplus blanks."""
+    return " ".join(label.replace("\\", " ").split())
+
+
+def records_of(event: events.Event, origin: events.Origin) -> Iterator[Record]:
+    def record(label: str, value: float, *more: tuple[str, float]) -> Record:
+        indices = dict((*origin.indices, *more))
+        return Record(label=tidy_label(label), value=value + 0.0, indices=indices, file=origin.file, line=origin.line)
+
+    if isinstance(event, events.Values):
+        yield from (record(label, float(value)) for label, value in zip(event.labels, event.values, strict=True))
+    elif isinstance(event, events.Table):
+        rows = zip(event.points.tolist(), event.values.tolist(), strict=True)
+        yield from (record(event.label, value, (event.variable, point)) for point, value in rows)
+    elif isinstance(event, events.Passes):
+        for single, source in events.single_passes(event, origin):
+            yield from records_of(single, source)
