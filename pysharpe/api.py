@@ -1,0 +1,121 @@
+"""The Python interface."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from pysharpe import events
+from pysharpe.errors import DeckError, DeckWarning
+from pysharpe.interpreter import queries
+from pysharpe.interpreter.options import Options
+from pysharpe.interpreter.session import Session
+from pysharpe.limits import Limits
+from pysharpe.report.records import Record, records_of
+from pysharpe.report.text import TextReport
+from pysharpe.syntax.parser import parse_file, parse_text
+from pysharpe.syntax.tree import ParsedDeck
+from pysharpe.values import Floats
+
+
+def load(path: str | os.PathLike[str]) -> Deck:
+    """Read a deck from a file. Raises `DeckError` if it cannot be read or has a syntax error."""
+    return Deck(parse_file(path))
+
+
+def loads(text: str, *, name: str = "<string>") -> Deck:
+    """Read a deck from text. `name` appears in messages, and `include`s are relative to its folder."""
+    return Deck(parse_text(text, name, os.path.dirname(name)))
+
+
+class _Recording(events.Monitor):
+    def __init__(self) -> None:
+        self.events: list[tuple[events.Event, events.Origin]] = []
+        self.warnings: list[DeckWarning] = []
+
+    def write(self, event: events.Event, origin: events.Origin) -> None:
+        self.events.append((event, origin))
+
+    def warning(self, warning: DeckWarning) -> None:
+        self.warnings.append(warning)
+
+    def transcript(self, exponent_digits: int) -> str:
+        parts: list[str] = []
+        report = TextReport(parts.append, exponent_digits)
+        for event, origin in self.events:
+            report.write(event, origin)
+        return "".join(parts)
+
+
+class _Warner(events.Monitor):
+    def warning(self, warning: DeckWarning) -> None:
+        import warnings
+
+        warnings.warn(warning, stacklevel=2)
+
+
+class Deck:
+    """A deck that has been read, from `load` or `loads`. Its runs are independent of each other."""
+
+    def __init__(self, parsed: ParsedDeck) -> None:
+        if parsed.fault:
+            raise parsed.fault.error(parsed.file)
+        self._parsed = parsed
+
+    def __repr__(self) -> str:
+        return f"<Deck {self._parsed.file}>"
+
+    def run(
+        self,
+        overrides: Mapping[str, float | str] | None = None,
+        *,
+        exponent_digits: Literal[2, 3] = 3,
+        limits: Limits | None = None,
+    ) -> Run:
+        """Run every statement. Overrides are numbers or expressions, as for `--set`."""
+        if exponent_digits not in (2, 3):
+            raise ValueError("exponent_digits must be 2 or 3")
+        recording = _Recording()
+        session = Session(self._parsed, Options(overrides or {}, limits or Limits()), recording, recording)
+        try:
+            session.run_deck()
+        except DeckError as error:
+            error.transcript = recording.transcript(exponent_digits)
+            raise
+        session.scope.context.monitor = _Warner()
+        return Run(session, recording, exponent_digits)
+
+    def evaluate(self, expression: str, /, **values: ArrayLike) -> float | Floats:
+        """As `Run.evaluate`, without working out what the deck prints."""
+        session = Session(self._parsed, Options(), None, _Warner())
+        session.run_deck()
+        return queries.evaluate(session, expression, values)
+
+
+class Run:
+    """A finished run, from `Deck.run`. It keeps its solved models, so further questions are cheap."""
+
+    def __init__(self, session: Session, recording: _Recording, exponent_digits: int) -> None:
+        self._session, self._recording, self._exponent_digits = session, recording, exponent_digits
+        self.warnings: tuple[DeckWarning, ...] = tuple(recording.warnings)
+
+    @cached_property
+    def transcript(self) -> str:
+        """What the command line prints."""
+        return self._recording.transcript(self._exponent_digits)
+
+    @cached_property
+    def records(self) -> tuple[Record, ...]:
+        """Every value of `expr` and every row of `eval`, in full precision."""
+        return tuple(record for event, origin in self._recording.events for record in records_of(event, origin))
+
+    def evaluate(self, expression: str, /, **values: ArrayLike) -> float | Floats:
+        """An expression's value at the end of the deck: a float, or an array if any of `values` is one.
+
+        Like loop indices, `values` hide variables of the same name, in models too.
+        """
+        return queries.evaluate(self._session, expression, values)

@@ -1,0 +1,1 @@
+"""Many decks at once: finding them, running them in workers, and checking or storing the results."""

@@ -1,0 +1,54 @@
+"""One deck's run, as data that can travel to another process or machine."""
+
+from __future__ import annotations
+
+import time
+from typing import NamedTuple
+
+from pysharpe.errors import DeckError, DeckWarning, Place
+from pysharpe.events import Monitor
+from pysharpe.files import encoded
+from pysharpe.interpreter.options import Options
+from pysharpe.syntax.tree import ParsedDeck
+
+
+class Job(NamedTuple):
+    path: str
+    options: Options
+    output_format: str
+    exponent_digits: int
+    deck: ParsedDeck | None = None  # for a worker that may not see the file
+
+
+class Outcome(NamedTuple):
+    output: bytes
+    error: DeckError | None
+    warnings: tuple[DeckWarning, ...] = ()
+    seconds: float = 0.0
+
+
+def failure(path: str, cause: str, seconds: float = 0.0) -> Outcome:
+    return Outcome(b"", DeckError(cause, Place(path)), (), seconds)
+
+
+class _Collector(Monitor):
+    def __init__(self) -> None:
+        self.warnings: list[DeckWarning] = []
+
+    def warning(self, warning: DeckWarning) -> None:
+        self.warnings.append(warning)
+
+
+def run_job(job: Job) -> Outcome:
+    from pysharpe.runner import open_document, run_into
+    from pysharpe.syntax.parser import parse_file
+
+    start = time.perf_counter()
+    deck = job.deck or parse_file(job.path)
+    output, collector = bytearray(), _Collector()
+    document = open_document(job.output_format, job.exponent_digits, lambda text: output.extend(encoded(text)), [deck])
+    error = run_into([document], deck, job.options, collector)
+    document.close()
+    if document.left_out:
+        collector.warning(DeckWarning(document.left_out, Place(job.path)))
+    return Outcome(bytes(output), error, tuple(collector.warnings), time.perf_counter() - start)

@@ -1,0 +1,46 @@
+"""`pysharpe batch`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pysharpe.batching.batch import results
+from pysharpe.batching.discovery import PATTERNS, find_decks
+from pysharpe.batching.jobs import Job
+from pysharpe.batching.pool import default_jobs
+from pysharpe.cli import options
+from pysharpe.cli.console import Console
+
+_EPILOG = """\b
+Examples:
+  pysharpe batch decks/ --out-dir results/
+  pysharpe batch decks/ --out-dir results/ --output-format json -j 8 --timeout 60
+
+Exit status: 0 if every deck ran, else 2.
+"""
+
+
+@click.command(epilog=_EPILOG)
+@options.many_decks
+@click.option("--out-dir", required=True, type=click.Path(file_okay=False), metavar="DIR", help="Where the results go.")
+@options.output_format
+@options.running
+def command(paths: tuple[str, ...], out_dir: str, output_format: str, **given: Any) -> int:
+    """Run decks and write one result for each, keeping the folder structure. Folders are searched recursively."""
+    roots = [Path(path) for path in paths]
+    decks = find_decks(roots, given["patterns"] or PATTERNS)
+    template = Job("", options.run_options(given), output_format, int(given["exponent_digits"]))
+    failed = 0
+    with Console() as console:
+        running = results(roots, decks, Path(out_dir), template, given["jobs"] or default_jobs(), given["timeout"])
+        for done, result in enumerate(running, 1):
+            console.write(f"ERROR   {result.deck}\n" if result.error else f"ok      {result.deck} -> {result.output}\n")
+            for problem in (*result.warnings, *([result.error] if result.error else [])):
+                console.note(str(problem))
+            failed += result.error is not None
+            console.progress(f"ran {done:,} of {len(decks):,} decks")
+        console.write(f"{len(decks) - failed} written, {failed} failed\n")
+    return 2 if failed else 0

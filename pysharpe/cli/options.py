@@ -1,0 +1,130 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import click
+
+from pysharpe.errors import DeckError, Place
+from pysharpe.files import write_atomically
+from pysharpe.interpreter.options import Options
+from pysharpe.limits import Limits
+from pysharpe.syntax.tree import ParsedDeck
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Amount(click.ParamType):
+    """A finite number from `least` up, which may be written as 1e8."""
+
+    name = "number"
+
+    def __init__(self, least: float, whole: bool = False) -> None:
+        self._least, self._whole = least, whole
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not (math.isfinite(number) and number >= self._least) or (self._whole and number % 1):
+            self.fail(f"{value} is not a {'whole ' * self._whole}number from {self._least:g} up", param, ctx)
+        return int(number) if self._whole else number
+
+
+def _assignments(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    pairs = [each.partition("=") for each in given]
+    for name, equals, value in pairs:
+        if not (name.strip() and equals and value.strip()):
+            raise click.BadParameter(f"{name + equals + value!r} does not have the form NAME=EXPR")
+    return {name.strip(): value for name, _, value in pairs}
+
+
+def _together(*options: Callable[[F], F]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _limit(name: str, what: str) -> Callable[[F], F]:
+    default = getattr(Limits(), name)
+    return click.option(
+        f"--max-{name}", type=Amount(1, True), default=default, metavar="N", help=f"{what} [{default:,}]"
+    )
+
+
+overrides = click.option(
+    "--set",
+    "overrides",
+    metavar="NAME=EXPR",
+    multiple=True,
+    callback=_assignments,
+    help="Override a name's top-level binds, or supply a missing one. Repeatable.",
+)
+output_format = click.option(
+    "--output-format",
+    type=click.Choice(["text", "json", "csv"]),
+    default="text",
+    help="SHARPE's transcript, or data in full precision. [text]",
+)
+running = _together(
+    overrides,
+    click.option(
+        "--exponent-digits",
+        type=click.Choice(["2", "3"]),
+        default="3",
+        help="As SHARPE prints them on Unix (2) or on Windows (3). [3]",
+    ),
+    _limit("passes", "Limit on a loop's passes."),
+    _limit("states", "Limit on a model's states or markings."),
+    _limit("nodes", "Limit on a decision diagram's nodes."),
+    click.option("-su/-sc", "uncond", default=False, help="Make uncond, or cond, the semi-Markov default. [-sc]"),
+    click.option(
+        *("-f", "-pn", "-po", "-e1", "-e2", "-vo", "-ss", "ignored"),
+        is_flag=True,
+        expose_value=False,
+        help="SHARPE's choices of algorithm: accepted, with no effect.",
+    ),
+)
+many_decks = _together(
+    click.argument("paths", metavar="PATH...", nargs=-1, required=True),
+    click.option(
+        "--pattern",
+        "patterns",
+        metavar="GLOB",
+        multiple=True,
+        help="File names to take from folders. Repeatable. [*.in *.inp *.sharpe *.shp]",
+    ),
+    click.option(
+        "-j", "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Decks to run at once. [one for each core]"
+    ),
+    click.option("--timeout", type=Amount(0.001), metavar="SECONDS", help="Give up on a deck after so long. [never]"),
+)
+
+
+def run_options(given: dict[str, Any]) -> Options:
+    limits = Limits(passes=given["max_passes"], states=given["max_states"], nodes=given["max_nodes"])
+    return Options(given["overrides"], limits, given.get("verbose", False), given["uncond"])
+
+
+def read_deck(path: str) -> ParsedDeck:
+    from pysharpe.syntax.parser import parse_file, parse_stream
+
+    return parse_stream(sys.stdin.buffer, "<stdin>") if path == "-" else parse_file(path)
+
+
+def refuse_overwriting(path: str | None, inputs: Iterable[str | os.PathLike[str]]) -> None:
+    if path is not None and os.path.realpath(path) in map(os.path.realpath, inputs):
+        raise click.UsageError(f"{path} is an input, and would be overwritten")
+
+
+def save(path: str, data: bytes) -> None:
+    try:
+        write_atomically(path, data)
+    except OSError as error:
+        raise DeckError(f"cannot write the file: {error.strerror}", Place(path)) from None

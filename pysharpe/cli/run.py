@@ -1,0 +1,85 @@
+"""`pysharpe DECK...`, the default command."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pysharpe.cli import options
+from pysharpe.cli.console import Console
+from pysharpe.runner import open_document, run_into
+from pysharpe.version import __version__
+
+if TYPE_CHECKING:
+    from pysharpe.report.plot import Plot
+
+_EPILOG = """\b
+Other commands, each with its own --help:
+  check  Compare decks with their reference transcripts.
+  batch  Run many decks into a folder of results.
+  draw   Write a model as Graphviz DOT.
+
+\b
+Examples:
+  pysharpe model.in
+  pysharpe model.in --set lambda=2e-4 --output-format csv > results.csv
+  pysharpe model.in --plot curves.png
+  pysharpe check decks/ --junit report.xml
+
+Exit status: 0 for success, 1 for a mismatch in check, 2 for a bad deck or call.
+"""
+
+
+@click.command(epilog=_EPILOG)
+@click.argument("paths", metavar="[DECK]...", nargs=-1)
+@options.output_format
+@click.option("--plot", "plot_file", metavar="FILE", help="Draw the loops and tables as .png, .svg or .pdf.")
+@options.running
+@click.option("-v", "--verbose", is_flag=True, help="Note each model's size and method on stderr.")
+@click.version_option(__version__, "--version", message="pysharpe %(version)s")
+def command(paths: tuple[str, ...], output_format: str, plot_file: str | None, **given: Any) -> int:
+    """Run SHARPE decks, each on its own and in order. With no DECK, or with -, read standard input."""
+    plot = None if plot_file is None else _new_plot(plot_file)
+    options.refuse_overwriting(plot_file, paths)
+    failed = False
+    with Console() as console:
+        if not paths and sys.stdin.isatty():
+            console.note("Reading a deck from the terminal until Ctrl-D. For help: pysharpe --help")
+        decks: Any = map(options.read_deck, paths or ["-"])
+        decks = list(decks) if output_format == "csv" else decks
+        document = open_document(output_format, int(given["exponent_digits"]), console.write, decks)
+        documents = [document, plot] if plot else [document]
+        for deck in decks:
+            if error := run_into(documents, deck, options.run_options(given), console):
+                console.note(str(error))
+                failed = True
+        document.close()
+        for each in documents:
+            if each.left_out:
+                console.note(f"pysharpe: warning: {each.left_out}")
+        if plot and plot_file and (failed or not plot.panels):
+            why = "a deck failed" if failed else "there is no loop with an 'expr', and no 'eval', to plot"
+            console.note(f"{plot_file}: error: not written, since {why}")
+            return 2
+        if plot and plot_file:
+            options.save(plot_file, plot.picture(_suffix(plot_file)))
+    return 2 if failed else 0
+
+
+def _suffix(path: str) -> str:
+    return os.path.splitext(path)[1][1:].lower()
+
+
+def _new_plot(path: str) -> Plot:
+    from importlib.util import find_spec
+
+    from pysharpe.report.plot import FORMATS, Plot
+
+    if _suffix(path) not in FORMATS:
+        raise click.BadParameter(f"the name must end in .{' or .'.join(FORMATS)}", param_hint="--plot")
+    if find_spec("matplotlib") is None:
+        raise click.UsageError('--plot needs Matplotlib: run pip install ".[plot]" in the pysharpe folder')
+    return Plot()
