@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Value: TypeAlias = float | Floats
@@ -46,3 +46,8 @@ def anywhere(condition: Any) -> bool:
 def difference(a: Tails, b: Tails) -> Value:
     """a.p - b.p, taken from the pair of tails that loses fewer digits."""
     return np.where(a.p + b.p <= 1, a.p - b.p, b.q - a.q)[()]
+
+
+def totals_by(groups: Ints, amounts: NDArray[Any], size: int = 0) -> Floats:
+    """The sum of the amounts in each group."""
+    return np.bincount(groups, amounts, size).astype(float, copy=False)

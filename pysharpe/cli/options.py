@@ -19,7 +19,7 @@ from pysharpe.syntax.tree import ParsedDeck
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class Amount(click.ParamType):
+class Amount(click.ParamType):  # type: ignore[type-arg]
     """A finite number from `least` up, which may be written as 1e8."""
 
     name = "number"

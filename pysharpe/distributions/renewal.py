@@ -17,7 +17,7 @@ from pysharpe.errors import Fault
 from pysharpe.solvers.chains.matrices import rate_matrix, unit
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
-from pysharpe.values import Floats, Ints, Tails, Value
+from pysharpe.values import Floats, Ints, Tails, Value, totals_by
 
 
 class Jump(NamedTuple):
@@ -52,7 +52,7 @@ class Kernel:
 
     @cached_property
     def holding_means(self) -> Floats:
-        return np.bincount(self.source, self.chance * self.means, self.size + 1)
+        return totals_by(self.source, self.chance * self.means, self.size + 1)
 
     def holding(self, state: int) -> Distribution:
         own = [(j.chance, j.time if j.target < self.size else INFINITE) for j in self.jumps if j.source == state]
@@ -77,7 +77,7 @@ class Kernel:
             raise Fault(cause, hint="prob, exrss, mean, variance and cexrinf still work") from None
         found: dict[int, tuple[float, Distribution]] = {}
         for state in order:
-            ways = [(float(start[state]), ZERO)] if start[state] else []
+            ways: list[tuple[float, Distribution]] = [(float(start[state]), ZERO)] if start[state] else []
             ways += [
                 (found[j.source][0] * j.chance, in_series([found[j.source][1], j.time]))
                 for j in incoming[state]
@@ -164,7 +164,7 @@ class Passage(Distribution):
     def _carried(self, amounts: Floats) -> Floats:
         """What the jumps add, summed over all later entries to each state."""
         kernel = self._renewal.kernel
-        added = np.bincount(kernel.target, kernel.chance * amounts, kernel.size + 1)
+        added = totals_by(kernel.target, kernel.chance * amounts, kernel.size + 1)
         onward = kernel.embedded.sojourn(added)
         return np.where(kernel.embedded.classes.recurrent, added + onward @ kernel.embedded.rates, onward)
 
@@ -184,4 +184,4 @@ class Passage(Distribution):
         second = self._carried(
             self._renewal.visits.sojourn()[kernel.source] * squares + 2 * earlier[kernel.source] * kernel.means
         )
-        return max(second @ self._inside / self._reached.p - self.mean() ** 2, 0.0)
+        return np.maximum(second @ self._inside / self._reached.p - self.mean() ** 2, 0.0)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, joint_span
-from pysharpe.solvers.boolean.circuit import Circuit, Event, Threshold
+from pysharpe.solvers.boolean.circuit import Circuit, Event, Step, Threshold
 from pysharpe.solvers.quadrature import time_rule
 from pysharpe.values import Tails, Value
 
@@ -28,6 +28,7 @@ class Structure(Distribution):
         self.monotone = all(part.monotone for part in parts)
         self.coherent = coherent and all(part.coherent for part in parts)
         self._span = joint_span(parts) if self.fixed else NO_SPAN
+        self._alone = next(iter(parts)) if len(circuit.steps) == 1 else None
         self._last: dict[str, tuple[Value, Any]] = {}
         self._limit: Tails | None = None
 
@@ -72,10 +73,16 @@ class Structure(Distribution):
     @cached_property
     def _masses(self) -> Masses:
         zero, continuous, infinite = super().masses()
-        if self.fixed and self.monotone and self._span != NO_SPAN and abs(continuous) < 1e-5 * min(zero, infinite):
+        if self.fixed and self.monotone and self._span != NO_SPAN and continuous < 1e-5 * np.minimum(zero, infinite):
             # The difference of the two ends has lost its digits.
             continuous = time_rule(lambda t: np.array([self.density(t) + 0 * t]), self._span)[1].sum()
         return Masses(zero, continuous, infinite)
+
+    def mean(self) -> Value:
+        return self._alone.mean() if self._alone else super().mean()
+
+    def variance(self) -> Value:
+        return self._alone.variance() if self._alone else super().variance()
 
     def derive(self, algebra: Algebra) -> Exponomial:
         from pysharpe.solvers.formulas.structures import circuit_formula
@@ -85,5 +92,5 @@ class Structure(Distribution):
 
 def order_statistic(k: int, parts: Sequence[Distribution], copies: int = 1) -> Structure:
     """The k-th to happen of independent times, or of so many copies of one."""
-    steps = [*map(Event, range(len(parts))), Threshold(k, tuple(range(len(parts))), copies)]
+    steps: list[Step] = [*map(Event, range(len(parts))), Threshold(k, tuple(range(len(parts))), copies)]
     return Structure(Circuit(steps, len(parts)), dict(enumerate(parts)))

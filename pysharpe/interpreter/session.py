@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -185,15 +186,15 @@ class Session(Flow):
         method = {"cdf": "table_cdf", "reward": "measure_rvalue"}.get(measure.name, f"measure_{measure.name}")
         model, *parts = (word(each, scope) for each in (measure.model, *measure.parts))
 
-        def column(times: Value) -> Value:
-            return finite(plain(consult(measure, scope, method, times)))
+        def column(times: Value, inner: Scope = scope) -> Value:
+            return finite(plain(consult(measure, inner, method, times)))
 
         with steps(statement.range, scope) as rows:
             if not rows.count:
                 raise Fault("the table has no rows: its step leads away from its last value")
             done = 0
             for points in rows.blocks():
-                values = at_once(lambda _, times=points: column(times), scope)
+                values = at_once(partial(column, points), scope)
                 values = np.array([column(t) for t in points.tolist()]) if values is None else values + 0 * points
                 ends = done == 0, (done := done + len(points)) == rows.count
                 self._write(

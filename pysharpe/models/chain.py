@@ -109,8 +109,6 @@ class ChainModel(StateModel, Stochastic):
             return self.table_cdf(scope, t)
         return self.within(scope, np.array([self.state(scope, state)])).tails(elapsed(t))
 
-    measure_value = measure_tvalue
-
     def measure_prob(self, scope: Scope, state: str) -> Answer:
         chain, at = self.chain(scope), self.state(scope, state)
         if len(chain.classes.absorbing):

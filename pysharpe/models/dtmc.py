@@ -17,7 +17,7 @@ from pysharpe.models.states import Layout
 from pysharpe.solvers.chains.discrete import DiscreteProcess
 from pysharpe.solvers.chains.matrices import unit
 from pysharpe.solvers.chains.process import Process
-from pysharpe.values import Answer, Floats, Ints, Value, anywhere
+from pysharpe.values import Answer, Floats, Ints, Value, anywhere, plain
 
 _ROW_TOLERANCE = 1e-9
 
@@ -79,7 +79,7 @@ class DiscreteChain(ChainModel):
         return self.per_survivor(self.measure_pdf(scope, n, state), surviving)
 
     def measure_mission(self, scope: Scope, r: Value, state: str | None = None) -> Answer:
-        return np.round(super().measure_mission(scope, r, state))
+        return np.round(plain(super().measure_mission(scope, r, state)))
 
 
 def _discrete(inner: Distribution) -> Distribution:

@@ -64,7 +64,11 @@ class Lifetime(Model):
     def table_cdf(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         return self.distribution(scope, part).tails(elapsed(t))
 
-    measure_tvalue = measure_value = table_cdf
+    def measure_tvalue(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
+        return self.table_cdf(scope, t, part)
+
+    def measure_value(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
+        return self.measure_tvalue(scope, t, part)
 
     def measure_mean(self, scope: Scope, part: str | None = None) -> Answer:
         return self.timed(scope, part).mean()

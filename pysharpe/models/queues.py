@@ -18,7 +18,7 @@ from pysharpe.solvers.chains.matrices import is_dense, rate_matrix
 from pysharpe.solvers.chains.process import Chain
 from pysharpe.solvers.queueing import Network, Station
 from pysharpe.syntax import tree
-from pysharpe.values import Answer, Floats
+from pysharpe.values import Answer, Floats, totals_by
 
 
 class _Service(NamedTuple):
@@ -96,14 +96,14 @@ class _Queues(Model):
         used = np.unique(ends)
         source, target = np.searchsorted(used, ends.T)
         chain = Chain(rate_matrix(len(used), source, target, chances))
-        totals, visits = np.bincount(source, chances, len(used)), np.zeros(size)
+        totals, visits = totals_by(source, chances, len(used)), np.zeros(size)
         if (uneven := np.flatnonzero(np.abs(totals - 1) > 1e-9)).size:
             name = list(stations)[used[uneven[0]]]
             cause = f"the routing from '{name}' sums to {totals[uneven[0]]:.10g}, not 1"
             entry = next(entry for entry in route if name in entry.words)
             scope.context.warn(f"{cause}; visits are counted from '{route[0].words[0]}'", entry.row.line.place())
             visits[used] = self._forced_visits(
-                chain, np.bincount(source, chances * (source == target), len(used)), source[0]
+                chain, totals_by(source, chances * (source == target), len(used)), source[0]
             )
         elif chain.forgets_start:
             visits[used] = chain.stationary

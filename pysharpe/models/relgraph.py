@@ -41,7 +41,7 @@ class ReliabilityGraph(BooleanModel):
                 continue
             # Either of the two edges may be the one that has a distribution.
             new, old = ((tail, head), other) if ",".join(other) in plan.names else (other, (tail, head))
-            join(*new, two_way, self.find(plan.names, ",".join(old), "edge", entry.row))
+            join(new[0], new[1], two_way, self.find(plan.names, ",".join(old), "edge", entry.row))
         source, sink = self._ends(links, list(nodes))
         plan.top = network_step(links, source, sink, plan.add, scope.context.limits.nodes, scope.context)
         return plan

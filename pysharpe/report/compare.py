@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
@@ -119,8 +120,6 @@ def _skips(got: list[_Line], want: list[_Line], i: int, j: int) -> tuple[int, in
 
 def _excerpt(got: list[_Line], want: list[_Line], tolerance: Tolerance) -> Iterator[str]:
     """The lines must occur in order. A value under a loop's heading cannot borrow that of a later pass."""
-    from bisect import bisect_left
-
     places: dict[str, list[int]] = {}
     for at, line in enumerate(got):
         places.setdefault(line.shape, []).append(at)
@@ -135,9 +134,7 @@ def _excerpt(got: list[_Line], want: list[_Line], tolerance: Tolerance) -> Itera
         next_pass = passes[bisect_left(passes, position)]
         stop = bisect_left(same, next_pass) if anchored and same[first] < next_pass else len(same)
         candidates = (same[k] for k in range(first, stop))
-        found = next(
-            itertools.filterfalse(lambda at, line=line: _disagreement(got[at], line, tolerance), candidates), None
-        )
+        found = next((at for at in candidates if not _disagreement(got[at], line, tolerance)), None)
         if found is None:
             yield _disagreement(got[same[first]], line, tolerance) or ""
         position = (same[first] if found is None else found) + 1

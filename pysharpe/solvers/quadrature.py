@@ -19,6 +19,7 @@ _MAX_POINTS = 3_000_000
 _NEGLIGIBLE = 1e-17
 _AGREEMENT = 1e-9  # between two steps, when the finer has about twice as many digits right
 _EDGE = 690.0  # e^690 is near the end of the doubles
+_TAIL = 200.0  # past this a heavy tail's density underflows, and would seem to have died away
 
 
 def bump_rule(
@@ -31,11 +32,12 @@ def bump_rule(
     """
     step = _FIRST_STEP
     low, high = max(low, -_EDGE), min(high, _EDGE)
+    edges = -_EDGE, min(high + _TAIL, _EDGE)
     points = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
     values = integrand(points)
     settled = None
     while True:
-        points, values = _widened(integrand, points, values, step)
+        points, values = _widened(integrand, points, values, step, edges)
         sums, sizes = values.sum(axis=1) * step, np.abs(values).sum(axis=1) * step
         if not np.isfinite(sizes).all():
             raise Fault("overflow: an integral over time is beyond the range of a double")
@@ -56,15 +58,15 @@ def bump_rule(
 
 
 def _widened(
-    integrand: Callable[[Floats], Floats], points: Floats, values: Floats, step: float
+    integrand: Callable[[Floats], Floats], points: Floats, values: Floats, step: float, edges: tuple[float, float]
 ) -> tuple[Floats, Floats]:
     for end in (0, -1):
         while (np.abs(values[:, end]) > _NEGLIGIBLE * np.abs(values).sum(axis=1) + 1e-305).any():
-            if abs(points[end]) >= _EDGE:
+            if (room := points[0] - edges[0] if end == 0 else edges[1] - points[-1]) <= 0:
                 if (np.abs(values[:, end]) < 1e-13 * step * np.abs(values).sum(axis=1)).all():
                     break
                 raise Fault("an integral over time is infinite, or its tail is too heavy to compute")
-            reach = step * np.arange(1, math.ceil(min(len(points) / 4 + 8, (_EDGE - abs(points[end])) / step)) + 1)
+            reach = step * np.arange(1, math.ceil(min(len(points) / 4 + 8, room / step)) + 1)
             if end:
                 points, values = (
                     np.append(points, points[-1] + reach),

@@ -94,7 +94,8 @@ class NodeBuilder(Transformer[Token, Any]):
 
     def terms(self, children: list[Any]) -> list[Any]:
         keyword, fields = children
-        form, terms, start = keyword.lower(), [], 0
+        form, start = keyword.lower(), 0
+        terms: list[tuple[tree.Node, ...]] = []
         while start < len(fields) or not terms:
             fourth = fields[start + 3] if start + 3 < len(fields) else None
             wave = fourth.name.lower() if isinstance(fourth, tree.Name) else ""

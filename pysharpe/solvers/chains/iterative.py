@@ -18,13 +18,15 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 from pysharpe.errors import Fault
 from pysharpe.solvers.chains.matrices import Matrix, compact, out_rates, rate_matrix
 from pysharpe.solvers.watcher import Watcher
-from pysharpe.values import Floats, Ints
+from pysharpe.values import Floats, Ints, totals_by
 
 _TINY = 1e-280
 _ERROR = 1e-10  # wanted, relative, in every entry
 _RESIDUAL = 2e-12
 _ROUNDING = 2e-14  # no residual gets far below this
-_ROUNDS = 40
+_SHIFT = 3e-11  # of a region's share; the error may be some ten times the shift
+_ROUNDS = 400
+_STALLS = 8
 _STRONG = 0.1  # of a state's largest rate
 _ROWS = 1 << 18  # at a time, to bound temporary arrays
 
@@ -69,21 +71,21 @@ def stationary(rates: Matrix, solve_coarse: Callable[[Matrix], Floats], watcher:
             regions = _regions(rates, flows)
         shares = _shares(rates, flows / totals, regions, solve_coarse)
         shift = float(np.abs(shares - 1).max())
-        if residual <= wanted and shift <= _ERROR and residual * condition <= 20 * _ERROR:
+        slack = 8 if stalls > 2 else 1  # rounding may keep it from the goal, which is well inside nine digits
+        if residual <= slack * wanted and shift <= slack * _SHIFT and residual * condition <= 20 * _ERROR:
             watcher.note(f"iteration: {sweep.count:,} sweeps, largest relative residual {residual:.1e}")
             return _normal(np.where(flows > _TINY, flows, 0.0) / totals, 0.0)
-        if shift > _ERROR / 10:
-            flows, residual = _settle(sweep, _normal(flows * shares[regions]))
-        stalls += max(residual, shift) > best / 2
-        best = min(best, max(residual, shift))
-        if stalls > 6:
+        distance = max(residual, shift)
+        stalls = stalls + 1 if distance > 0.9 * best else 0
+        best = min(best, distance)
+        if stalls > _STALLS:
             break
-        if residual > wanted:
-            before = flows
-            flows = _correct(
-                sweep, flows, flows, max(0.3 * wanted / residual, 1e-9), lgmres if stalls % 2 else bicgstab
-            )
-            if residual < 1e-3 and shift < 1e3 * residual:
+        if shift > _SHIFT:
+            flows, residual = _settle(sweep, _normal(flows * shares[regions]))
+        if residual > wanted / 10:
+            before, method = flows, lgmres if stalls % 3 == 2 else bicgstab
+            flows = _correct(sweep, flows, flows, max(0.3 * wanted / residual, 1e-4 if shift > residual else 1e-9), method)
+            if residual < 1e-3 and shift < residual:
                 condition = max(condition, float(np.abs(flows / before - 1).max()) / residual)
     raise Fault(f"the iteration did not converge: its largest relative residual is {max(residual, shift):.1e}")
 
@@ -148,14 +150,14 @@ def _shares(rates: Matrix, times: Floats, regions: Ints, solve_coarse: Callable[
     count = int(regions.max()) + 1
     if count == 1:
         return np.ones(1)
-    mass = np.bincount(regions, times)
+    times = times / times.sum()
+    mass = totals_by(regions, times)
     within = times / mass[regions]
     coarse = None
     for at in range(0, len(times), _ROWS):
         rows = rates[at : at + _ROWS]
         counts = np.diff(rows.indptr)
-        source, weight = (np.repeat(of[at : at + _ROWS], counts) for of in (regions, within))
+        source, weight = np.repeat(regions[at : at + _ROWS], counts), np.repeat(within[at : at + _ROWS], counts)
         part = rate_matrix(count, source, regions[rows.indices], np.maximum(weight * rows.data, _TINY))
         coarse = part if coarse is None else coarse + part
-    mass /= mass.sum()
     return np.where(mass > 1e30 * _TINY, solve_coarse(compact(coarse)) / mass, 1.0)

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pysharpe.values import Floats, Ints
+from pysharpe.values import Floats, Ints, totals_by
 
 Matrix: TypeAlias = Any
 
@@ -17,7 +17,7 @@ def rate_matrix(size: int, source: Ints, target: Ints, rate: Floats) -> Matrix:
     """Repeated edges add up. Self loops and zero rates are no edges."""
     if size > DENSE_STATES:
         return sparse_rates(size, source, target, rate)
-    dense = np.bincount(source * size + target, rate, size * size).astype(float, copy=False)
+    dense = totals_by(source * size + target, rate, size * size)
     dense[:: size + 1] = 0
     return dense.reshape(size, size)
 

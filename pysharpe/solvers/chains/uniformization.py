@@ -22,7 +22,7 @@ class Walk:
         self._step = (jumps.T + sparse.diags_array(stays)).tocsr()
         self._kept = [start]
         self._watcher = watcher
-        self._rewards = np.empty((0, 0))
+        self._rewards: Floats = np.empty((0, 0))
         self._seen: list[Floats] = []
         self._last = start
 

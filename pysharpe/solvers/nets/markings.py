@@ -79,7 +79,7 @@ class MarkingTable:
         self.packing = Packing(initial)
         self.count = 0
         self._most = list(initial)
-        self._keys = np.zeros((self.packing.words, 1024), np.int64)
+        self._keys: Ints = np.zeros((self.packing.words, 1024), np.int64)
         self._slots = np.full(4096, -1, np.int32)
 
     @property

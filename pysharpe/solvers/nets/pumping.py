@@ -57,7 +57,7 @@ class Repetition:
                 continue
             for firing in firings:
                 phase = batch._phase[firing.rows]
-                matches = ~np.delete(steps, list(firing.change), axis=1).any(axis=1)[phase]
+                matches = np.count_nonzero(np.delete(steps, list(firing.change), axis=1), axis=1)[phase] == 0
                 for place, change in firing.change.items() if matches.any() else ():
                     matches &= steps[:, place].take(phase) == change
                 follows[firing.rows[matches]] = True

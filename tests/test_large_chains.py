@@ -1,0 +1,114 @@
+"""The sparse solvers, on chains of independent parts, whose exact answers are products."""
+
+import math
+from functools import reduce
+
+import numpy as np
+import pytest
+from scipy import sparse
+from support import ask, close, transient
+
+from pysharpe.errors import Fault
+from pysharpe.evaluation.context import evaluating
+from pysharpe.solvers.chains import balance, iterative, krylov
+from pysharpe.solvers.chains.dissection import Factors
+from pysharpe.solvers.chains.gth import fundamental
+from pysharpe.solvers.chains.matrices import unit
+from pysharpe.solvers.chains.process import Chain, Process
+from pysharpe.solvers.watcher import UNWATCHED
+
+
+@pytest.fixture(autouse=True)
+def as_in_a_run():
+    with evaluating():
+        yield
+
+
+def queue(size, up, down):
+    rates = sparse.diags_array([np.full(size - 1, up, float), np.full(size - 1, down, float)], offsets=[1, -1], format="csr")
+    return rates, (weights := (up / down) ** np.arange(size)) / weights.sum()
+
+
+def together(*parts):
+    rates = reduce(lambda a, b: sparse.kronsum(b, a, format="csr"), [sparse.csr_array(part[0]) for part in parts])
+    rates.eliminate_zeros()
+    return sparse.csr_array(rates), reduce(np.kron, [part[1] for part in parts])
+
+
+def wells(depth):
+    """Two likely ends with an unlikely middle, and no slow edge that gives it away."""
+    up = np.array([0.1] * depth + [1.0] * depth)
+    down = np.array([1.0] * depth + [0.11] * depth)
+    weights = np.cumprod([1, *(up / down)])
+    return sparse.diags_array([up, down], offsets=[1, -1], format="csr"), weights / weights.sum()
+
+
+CHAINS = {
+    "grid": lambda: together(queue(70, 1, 3), queue(60, 2, 1.5)),
+    "rare failures": lambda: together(*(queue(2, 1e-7 * k, 1 + k) for k in range(1, 13))),
+    "slow modes": lambda: together(queue(12, 1, 2), queue(12, 3, 2), queue(9, 1, 1.1), queue(3, 1e-12, 3e-12)),
+    "two wells": lambda: together(queue(9, 1, 2), queue(9, 3, 2), wells(14)),
+}
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_elimination_is_accurate_in_every_entry(name):
+    rates, exact = CHAINS[name]()
+    np.testing.assert_allclose(balance._by_elimination(rates, 0, 60.0, UNWATCHED), exact, rtol=1e-11)
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_iteration_is_accurate_in_every_entry(name):
+    rates, exact = CHAINS[name]()
+    np.testing.assert_allclose(iterative.stationary(rates, balance._coarse, UNWATCHED), exact, rtol=2e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sparse_sojourn_times_match_dense_ones(seed):
+    random = np.random.default_rng(seed)
+    size = 700
+    source, target = np.repeat(np.arange(size), 3), random.integers(0, size, 3 * size)
+    target[::3] = (np.arange(size) + 1) % size
+    rates = sparse.csr_array((10 ** random.uniform(-6, 2, 3 * size) * (source != target), (source, target)))
+    rates.eliminate_zeros()
+    exits, start = unit(size, 5) * 1e-9, unit(size, 0)
+    exact = start @ fundamental(rates.toarray(), exits)
+    np.testing.assert_allclose(Factors(rates, exits, 60.0, UNWATCHED)(start), exact, rtol=1e-11)
+    np.testing.assert_allclose(balance._SparseSojourn(rates, exits, UNWATCHED, 1)._iterate(start), exact, rtol=2e-9)
+
+
+def test_a_failed_iteration_falls_back_and_else_names_its_residual(monkeypatch):
+    rates, exact = CHAINS["grid"]()
+    monkeypatch.setattr(iterative, "_ROUNDS", 1)
+    monkeypatch.setattr(iterative, "_correct", lambda sweep, flows, *_: flows)
+    monkeypatch.setattr(balance, "costs", lambda _: balance.Costs(1e9, 1.0))
+    np.testing.assert_allclose(balance.stationary(rates, UNWATCHED), exact, rtol=1e-11)
+    monkeypatch.setattr(balance, "_LAST_RESORT", 1e-9)
+    with pytest.raises(Fault, match=r"did not converge: its largest relative residual is \d"):
+        balance.stationary(rates, UNWATCHED)
+
+
+def test_a_stiff_chain_at_a_year():
+    """Pools with repairs of seconds, beside slow wear that has not settled."""
+    parts = [
+        {(i, i + 1): 1e-4 * (9 - i) for i in range(9)} | {(i + 1, i): 3600.0 for i in range(9)},
+        {(i, i + 1): 3e-3 for i in range(11)} | {(i + 1, i): 900.0 for i in range(11)},
+        {(i, i + 1): 2e-6 for i in range(11)},
+    ]
+    matrices = [sparse.csr_array((list(p.values()), tuple(zip(*p, strict=True))), shape=(n, n)) for p, n in zip(parts, (10, 12, 12), strict=True)]
+    times = [10.0, 3000.0, 8760.0]
+    exact = [together(*((m, np.array(transient(p, t, 150), float)) for m, p in zip(matrices, parts, strict=True))) for t in times]
+    rates, size = exact[0][0], 1440
+    states = [0, 5, 11, 700, size - 1]
+    found = krylov.Krylov(rates, unit(size, 0), UNWATCHED).solve(np.array(times), np.eye(size)[states], False)
+    np.testing.assert_allclose(found, np.array([vector[states] for _, vector in exact]).T, rtol=2e-9)
+    unworn = (np.arange(size) % 12 == 0) * 1.0
+    (total,) = Process(Chain(rates), unit(size, 0)).at(8760.0, [unworn], accumulated=True)
+    assert total == close(-math.expm1(-2e-6 * 8760) / 2e-6, 2e-9)
+
+
+def test_uniformization_keeps_small_probabilities():
+    deck = "markov m\nloop i,0,1999\n$(i) $(i+1) 2\nend\nreward\n3 1\nend\nend"
+    found = ask(deck, "tvalue(1; m, 120)", "tvalue(300; m, 50)", "cexrt(1000; m)", "mean(m)", "variance(m)", "prob(m, 9)")
+    poisson = [math.exp(k * math.log(x) - x - math.lgamma(k + 1)) for k, x in ((120, 2), (50, 600))]
+    assert found == close([*poisson, 0.5, 1000, 500, 1])
