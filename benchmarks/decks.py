@@ -1,0 +1,79 @@
+"""Generated decks, each with the exact value of the last number that it prints."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+
+class Generated(NamedTuple):
+    text: str
+    last: float
+
+
+def _deck(lines: list[str], last: float) -> Generated:
+    return Generated("\n".join(["format 10", *lines, "end\n"]), last)
+
+
+def queue_edges(lines: int) -> Generated:
+    """A birth-death chain, written out."""
+    edges = [f"s{i} s{i + 1} lambda\ns{i + 1} s{i} mu" for i in range(lines // 2)]
+    last = 1e-4 / -math.expm1((lines // 2 + 1) * math.log1p(-1e-4))
+    return _deck(["bind lambda .9999", "bind mu 1", "markov m", *edges, "end", "expr prob(m, s0)"], last)
+
+
+def grid_edges(lines: int) -> Generated:
+    """Two independent queues, whose chain fills in when it is eliminated. No two rates are written alike."""
+    side = round(math.sqrt(lines / 4))
+    edges = []
+    for i in range(side):
+        for j in range(side - 1):
+            x, y = 1 + i + j / 1000, 1 + j + i / 999
+            edges += [f"{i}_{j} {i}_{j + 1} {0.9 * x!r}", f"{i}_{j + 1} {i}_{j} {x!r}"]
+            edges += [f"{j}_{i} {j + 1}_{i} {0.9 * y!r}", f"{j + 1}_{i} {j}_{i} {y!r}"]
+    return _deck(["markov m", *edges, "end", "expr prob(m, 0_0)"], (0.1 / (1 - 0.9**side)) ** 2)
+
+
+def rebinding(passes: int) -> Generated:
+    """Four units and one repairer: five states."""
+    edges = [f"{i} {i + 1} {4 - i}*lambda" for i in range(4)] + [f"{i + 1} {i} mu" for i in range(3)]
+    stay = total = 0.0
+    for i in range(4):
+        stay = (1 + stay) / ((4 - i) * passes * 1e-6)
+        total += stay
+    loop = [f"loop i,1,{passes}", "bind lambda i*1e-6", "expr mean(m)", "end"]
+    return _deck(["bind mu 1", "markov m", *edges, "end", "0 1", "end", *loop], total)
+
+
+def time_loop(passes: int) -> Generated:
+    chain = ["markov m", "up down 1e-3", "down up 1", "end", "up 1", "end"]
+    return _deck([*chain, f"loop t,1,{passes}", "expr tvalue(t; m, down)", "end"], 1e-3 / 1.001)
+
+
+def statements(lines: int) -> Generated:
+    return _deck(["bind x0 0", *(f"bind x{i + 1} x{i} + 2*{i}" for i in range(lines)), f"expr x{lines}"], lines * (lines - 1))
+
+
+def wide_tree(gates: int) -> Generated:
+    """A line of events, which fails when two neighbours have. Each event is shared by two gates."""
+    p = 1e-3
+    rows = [f"repeat e{i} prob({p})" for i in range(gates + 1)] + [f"and g{i} e{i} e{i + 1}" for i in range(gates)]
+    good, half, failed = 1 - p, p, 0.0
+    for _ in range(gates):
+        good, half, failed = (good + half) * (1 - p), good * p, failed + half * p
+    top = "or top " + " ".join(f"g{i}" for i in range(gates))
+    return _deck(["ftree m", *rows, top, "end", "expr sysprob(m)"], failed)
+
+
+def deep_tree(depth: int) -> Generated:
+    """Ands and ors in turn, with one event at both the bottom and the top."""
+    rows, given = ["repeat g0 prob(.5)"], 1.0
+    for i in range(1, depth + 1):
+        rows += [f"basic e{i} prob(.5)", f"{'and' if i % 2 else 'or'} g{i} g{i - 1} e{i}"]
+        given = given / 2 if i % 2 else (1 + given) / 2
+    return _deck(["ftree m", *rows, f"and top g{depth} g0", "end", "expr sysprob(m)"], given / 2)
+
+
+def queue_net(places: int) -> Generated:
+    sections = ["q 0", "in ind 1\nout ind 1", "", "q out 1", "in q 1", f"q in {places}"]
+    return _deck(["gspn n", *(f"{rows}\nend" for rows in sections), "expr etok(n, q)"], places / 2)
