@@ -51,7 +51,9 @@ def time_loop(passes: int) -> Generated:
 
 
 def statements(lines: int) -> Generated:
-    return _deck(["bind x0 0", *(f"bind x{i + 1} x{i} + 2*{i}" for i in range(lines)), f"expr x{lines}"], lines * (lines - 1))
+    return _deck(
+        ["bind x0 0", *(f"bind x{i + 1} x{i} + 2*{i}" for i in range(lines)), f"expr x{lines}"], lines * (lines - 1)
+    )
 
 
 def wide_tree(gates: int) -> Generated:

@@ -5,9 +5,7 @@ from __future__ import annotations
 import os
 import statistics
 import subprocess
-import tempfile
-import threading
-import time
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,26 +16,31 @@ class Timing(NamedTuple):
     seconds: float
     megabytes: float
     status: int
-    output: str  # the last megabyte or so
+    output: str
     errors: str
 
 
-def once(command: Command, timeout: float = 600) -> Timing:
-    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=errors)
-        timer = threading.Timer(timeout, process.kill)
-        timer.start()
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        timer.cancel()
-        process.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(max(0, output.tell() - 3_000_000))
-        errors.seek(0)
-        return Timing(seconds, usage.ru_maxrss / 1024, process.returncode, output.read().decode(), errors.read().decode())
+# A child's peak memory starts from its parent's, so a small process does the starting.
+_LAUNCHER = """
+import os, signal, sys, time
+start = time.perf_counter()
+child = os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ)
+signal.signal(signal.SIGALRM, lambda *_: os.kill(child, signal.SIGKILL))
+signal.alarm(int(sys.argv[1]))
+_, status, usage = os.wait4(child, 0)
+print("\\n", time.perf_counter() - start, usage.ru_maxrss, os.waitstatus_to_exitcode(status), file=sys.stderr)
+"""
 
 
-def side_by_side(commands: Sequence[Command], runs: int, timeout: float = 600) -> list[Timing]:
+def once(command: Command, timeout: int = 600) -> Timing:
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, str(timeout)]
+    done = subprocess.run([*launcher, *command], stdin=subprocess.DEVNULL, capture_output=True, text=True, check=True)
+    errors, _, figures = done.stderr.rstrip().rpartition("\n")
+    seconds, kilobytes, status = figures.split()
+    return Timing(float(seconds), int(kilobytes) / 1024, int(status), done.stdout, errors)
+
+
+def side_by_side(commands: Sequence[Command], runs: int, timeout: int = 600) -> list[Timing]:
     """The median time and the peak memory of each. The commands take turns, so that a busy spell hits all."""
     rounds = [[once(command, timeout) for command in commands] for _ in range(runs)]
     return [

@@ -59,7 +59,9 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         ratio = self.ours.seconds / self.peer.seconds if self.peer else math.nan
         met = self.ours.megabytes <= self.megabytes and not ratio > (self.target or math.inf)
-        verdict = "WRONG" if not self.right else "MISSED" if not met else "met" if self.peer and self.target else "right"
+        verdict = (
+            "WRONG" if not self.right else "MISSED" if not met else "met" if self.peer and self.target else "right"
+        )
         peer = f"{self.peer_name} {self.peer.seconds:.2f} s" if self.peer else f"{self.peer_name} missing"
         cells = [self.work, f"{self.ours.seconds:.2f} s", f"{self.ours.megabytes:.0f} MB", peer]
         return table_row(*cells, f"{ratio:.2f}" if self.peer else "", f"{self.target or ''}", verdict)
@@ -101,7 +103,9 @@ class Benchmark:
             shutil.copy(lectures[at % len(lectures)], folder / f"{at}.in")
         return [*PYSHARPE, "batch", folder, "--out-dir", folder / "results", "-j", "2"]
 
-    def against_floor(self, work: str, command: Command, target: float, right: Callable[[Timing], bool], runs: int = 1) -> Row:
+    def against_floor(
+        self, work: str, command: Command, target: float, right: Callable[[Timing], bool], runs: int = 1
+    ) -> Row:
         ours, floor = side_by_side([command, FLOOR], runs * self.runs)
         return Row(work, ours, "floor", floor, target, right(ours))
 
@@ -114,7 +118,9 @@ class Benchmark:
         sensors = self.models / "corpus/field/sensor_network_hw_lk.in"
         if self.wanted(work := "sensor network, 40,001 points", sensors):
             expected = sensors.with_suffix(".out").read_text()
-            yield self.against_floor(work, [*PYSHARPE, sensors], 8, lambda t: t.output == expected, 2)._replace(megabytes=500)
+            yield self.against_floor(work, [*PYSHARPE, sensors], 8, lambda t: t.output == expected, 2)._replace(
+                megabytes=500
+            )
         for work, make, size, target in (
             ("100,000 edge lines of a queue", decks.queue_edges, 100_000, 20),
             ("100,000 edge lines of a grid", decks.grid_edges, 100_000, 20),
@@ -124,16 +130,29 @@ class Benchmark:
                 deck = make(size)
                 yield self.against_floor(work, self.written(deck), target, lambda t, last=deck.last: gives(t, last))
         if self.wanted(work := "batch of 1,000 lecture decks, -j 2", lecture):
-            yield self.against_floor(work, self.copies(1000), 50, lambda t: t.output.endswith("1000 written, 0 failed\n"))
+            yield self.against_floor(
+                work, self.copies(1000), 50, lambda t: t.output.endswith("1000 written, 0 failed\n")
+            )
 
     def nets(self) -> Iterator[Row]:
         for work, model, size, transient, query, expected, target in NETS:
             if self.wanted(work):
                 ours = [*PYSHARPE, HERE / "models" / f"{model}.in", "--set", size, "--set", f"transient={transient}"]
-                storm = [self.storm, HERE / "storm_query.py", HERE / "models" / f"{model}.prism", size, query, STORM_SOLVER]
+                storm = [
+                    self.storm,
+                    HERE / "storm_query.py",
+                    HERE / "models" / f"{model}.prism",
+                    size,
+                    query,
+                    STORM_SOLVER,
+                ]
                 peer = storm if query and self.storm else None if query else FLOOR
                 timing, *peers = side_by_side([ours, peer] if peer else [ours], self.runs)
-                if query and peers and (peers[0].status or abs(float(peers[0].output.split()[-1]) / expected - 1) > 1e-4):
+                if (
+                    query
+                    and peers
+                    and (peers[0].status or abs(float(peers[0].output.split()[-1]) / expected - 1) > 1e-4)
+                ):
                     print(f"{work}: Storm failed or disagrees: {peers.pop().errors[-200:]}", file=sys.stderr)
                 name = "Storm" if query else "floor"
                 yield Row(work, timing, name, peers[0] if peers else None, target, gives(timing, expected, 6e-10), 4000)
@@ -151,18 +170,31 @@ class Benchmark:
             peer = [[scram, "--bdd", "--probability", "true", "-l", "1", xml]] if scram and not hard else []
             ours, *peers = side_by_side([[*PYSHARPE, deck], *peer], 1 if hard else self.runs)
             value = float(tree["probability"])
-            if peers and not math.isclose(float(re.findall(r'probability="(.*?)"', peers[0].output)[0]), value, rel_tol=1e-5):
+            if peers and not math.isclose(
+                float(re.findall(r'probability="(.*?)"', peers[0].output)[0]), value, rel_tol=1e-5
+            ):
                 print(f"{tree['tree']}: SCRAM disagrees", file=sys.stderr)
-            row = Row(tree["tree"], ours, "SCRAM", peers[0] if peers else None, None, gives(ours, value, 1e-6 if hard else 1e-9))
+            row = Row(
+                tree["tree"],
+                ours,
+                "SCRAM",
+                peers[0] if peers else None,
+                None,
+                gives(ours, value, 1e-6 if hard else 1e-9),
+            )
             if hard:
                 yield row._replace(peer_name="floor", peer=once(FLOOR))
             else:
                 solved.append(row)
         if solved:
             slowest = max(solved, key=lambda row: row.ours.seconds)
-            ours = slowest.ours._replace(seconds=sum(r.ours.seconds for r in solved), megabytes=max(r.ours.megabytes for r in solved))
+            ours = slowest.ours._replace(
+                seconds=sum(r.ours.seconds for r in solved), megabytes=max(r.ours.megabytes for r in solved)
+            )
             total = slowest.peer and slowest.peer._replace(seconds=sum(r.peer.seconds for r in solved if r.peer))
-            yield Row(f"{len(solved)} Aralia trees, in all", ours, "SCRAM", total, 4, all(row.right for row in solved), 2000)
+            yield Row(
+                f"{len(solved)} Aralia trees, in all", ours, "SCRAM", total, 4, all(row.right for row in solved), 2000
+            )
             yield slowest._replace(work=f"the slowest of them, {slowest.work}")
 
     def scaling(self) -> Iterator[str]:
@@ -171,9 +203,14 @@ class Benchmark:
                 made = [make(each) for each in (size, 10 * size)] if make else []
                 commands = list(map(self.written, made)) or [self.copies(size), self.copies(10 * size)]
                 small, large = side_by_side(commands, 1)
-                right = not (small.status or large.status) and all(map(gives, (small, large), (deck.last for deck in made)))
+                right = not (small.status or large.status) and all(
+                    map(gives, (small, large), (deck.last for deck in made))
+                )
                 times = f"{small.seconds:.2f} s, {large.seconds:.2f} s", f"{large.seconds / small.seconds:.1f}"
-                memory = f"{small.megabytes:.0f} MB, {large.megabytes:.0f} MB", f"{large.megabytes / small.megabytes:.1f}"
+                memory = (
+                    f"{small.megabytes:.0f} MB, {large.megabytes:.0f} MB",
+                    f"{large.megabytes / small.megabytes:.1f}",
+                )
                 yield table_row(work, f"{size:,}", *times, *memory, "right" if right else "WRONG")
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Literal
 
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from pysharpe.errors import DeckError, DeckWarning
 from pysharpe.interpreter import queries
 from pysharpe.interpreter.options import Options
 from pysharpe.interpreter.session import Session
+from pysharpe.lazy import lazy
 from pysharpe.limits import Limits
 from pysharpe.report.records import Record, records_of
 from pysharpe.report.text import TextReport
@@ -48,6 +48,7 @@ class _Recording(events.Monitor):
         report = TextReport(parts.append, exponent_digits)
         for event, origin in self.events:
             report.write(event, origin)
+        report.end_deck(self.warnings, None)
         return "".join(parts)
 
 
@@ -103,12 +104,12 @@ class Run:
         self._session, self._recording, self._exponent_digits = session, recording, exponent_digits
         self.warnings: tuple[DeckWarning, ...] = tuple(recording.warnings)
 
-    @cached_property
+    @lazy
     def transcript(self) -> str:
         """What the command line prints."""
         return self._recording.transcript(self._exponent_digits)
 
-    @cached_property
+    @lazy
     def records(self) -> tuple[Record, ...]:
         """Every value of `expr` and every row of `eval`, in full precision."""
         return tuple(record for event, origin in self._recording.events for record in records_of(event, origin))

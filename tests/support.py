@@ -45,7 +45,11 @@ def close(expected, rel=1e-10):
 
 def command(*arguments, stdin=b"", **options):
     return subprocess.run(
-        [sys.executable, "-m", "pysharpe", *map(str, arguments)], input=stdin, capture_output=True, timeout=120, **options
+        [sys.executable, "-m", "pysharpe", *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        timeout=120,
+        **options,
     )
 
 
@@ -80,5 +84,7 @@ def stationary(edges):
 
 def net_text(places, timed, immediate=(), inputs=(), outputs=(), inhibitors=(), header="srn n"):
     """Each section is a list of lines, or one string with semicolons between them."""
-    sections = [s.split("; ") if isinstance(s, str) else s for s in (places, timed, immediate, inputs, outputs, inhibitors)]
+    sections = [
+        s.split("; ") if isinstance(s, str) else s for s in (places, timed, immediate, inputs, outputs, inhibitors)
+    ]
     return "\n".join([header, *(line for section in sections for line in [*section, "end"])])

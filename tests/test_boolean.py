@@ -24,10 +24,14 @@ def trees(draw, kinds=("and", "or", "kofn", "not", "nand", "nor", "nkofn"), basi
     gates, copies = {}, dict.fromkeys(events, 0) | {name: 1 for name, (_, own) in events.items() if own}
     for name in (f"g{i}" for i in range(draw(st.integers(1, 7)))):
         kind = draw(st.sampled_from(kinds))
-        inputs = draw(st.lists(st.sampled_from([*gates][::-1] + [*events]), min_size=1, max_size=1 if kind == "not" else 4))
+        inputs = draw(
+            st.lists(st.sampled_from([*[*gates][::-1], *events]), min_size=1, max_size=1 if kind == "not" else 4)
+        )
         if sum(copies[each] for each in inputs) > 5:
             inputs = inputs[:1]
-        k = {"and": len(inputs), "nand": len(inputs)}.get(kind) or (draw(st.integers(1, len(inputs))) if "k" in kind else 1)
+        k = {"and": len(inputs), "nand": len(inputs)}.get(kind) or (
+            draw(st.integers(1, len(inputs))) if "k" in kind else 1
+        )
         gates[name], copies[name] = (k, inputs, kind[0] == "n"), sum(copies[each] for each in inputs)
         lines.append(f"{kind} {name} {f'{k}, {len(inputs)}, ' if 'k' in kind else ''}{' '.join(inputs)}")
     used = {}
@@ -49,7 +53,9 @@ def subsets(names):
 
 
 def enumerated(events, top):
-    return sum(math.prod(p if e in failed else 1 - p for e, p in events.items()) for failed in subsets(events) if top(failed))
+    return sum(
+        math.prod(p if e in failed else 1 - p for e, p in events.items()) for failed in subsets(events) if top(failed)
+    )
 
 
 def minimal(events, holds):
@@ -103,7 +109,9 @@ def test_disjoint_products_are_disjoint_and_complete(tree):
     deck, events, top = tree
     terms = [line[3:].split(" * ") for line in run(f"{deck}\npqcdf(m)").transcript.splitlines()[3:-3]]
     for failed in subsets(events):
-        holding = sum(all(f == "1" or (f != "0" and (f[2:-1] in failed) == (f[0] == "Q")) for f in term) for term in terms)
+        holding = sum(
+            all(f == "1" or (f != "0" and (f[2:-1] in failed) == (f[0] == "Q")) for f in term) for term in terms
+        )
         assert holding == top(failed)
 
 
@@ -221,13 +229,17 @@ class TestReliabilityGraphs:
     @given(st.lists(st.tuples(st.integers(1, 5), st.integers(1, 5), st.booleans(), chances), max_size=7), st.booleans())
     def test_random_graphs_against_enumeration(self, extra, shared):
         edges = [(0, 1, False, 0.1), (1, 2, False, 0.2), (2, 6, False, 0.3)]
-        edges += [(0, 3, False, 0.3), (4, 6, False, 0.4), (3, 4, False, 0.5), (3, 5, False, 0.5), (5, 2, False, 0.5)][: 5 * bool(extra)]
+        edges += [(0, 3, False, 0.3), (4, 6, False, 0.4), (3, 4, False, 0.5), (3, 5, False, 0.5), (5, 2, False, 0.5)][
+            : 5 * bool(extra)
+        ]
         edges += extra[:5]
         lines = [[f"{a} {b} prob({p!r})" for a, b, both, p in edges if both == two_way] for two_way in (False, True)]
         deck = "\n".join(["relgraph m", *lines[0], "1 6 transfer 0 1" * shared, "bidirect", *lines[1], "end"])
 
         def cut(failed):
-            arcs = [(a, b) for at, (a, b, _, _) in enumerate(edges) if at not in failed] + [(1, 6)] * (shared and 0 not in failed)
+            arcs = [(a, b) for at, (a, b, _, _) in enumerate(edges) if at not in failed] + [(1, 6)] * (
+                shared and 0 not in failed
+            )
             arcs += [(b, a) for at, (a, b, both, _) in enumerate(edges) if both and at not in failed]
             reached = {0}
             for _ in range(6):

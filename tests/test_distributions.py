@@ -62,9 +62,14 @@ def test_moments_alone_and_under_another_model(law):
     assert ask(deck, "mean(m)", "variance(m)") == close([mean, square - mean**2])
 
 
-@pytest.mark.parametrize(("law", "p"), [("zero", 1), ("inf", 0), ("prob(.2)", 0.2), ("oneshot(.2)", 0.8), ("ss_unavail(1, 3)", 0.25), ("exp(0)", 0)])
+@pytest.mark.parametrize(
+    ("law", "p"),
+    [("zero", 1), ("inf", 0), ("prob(.2)", 0.2), ("oneshot(.2)", 0.8), ("ss_unavail(1, 3)", 0.25), ("exp(0)", 0)],
+)
 def test_constant_distributions(law, p):
-    assert ask(block(law), "sysprob(m)", "tvalue(7; m)", "pzero(m)", "pinf(m)", "pcont(m)") == close([p, p, p, 1 - p, 0])
+    assert ask(block(law), "sysprob(m)", "tvalue(7; m)", "pzero(m)", "pinf(m)", "pcont(m)") == close(
+        [p, p, p, 1 - p, 0]
+    )
 
 
 def test_a_narrow_peak_is_not_missed():
@@ -74,7 +79,9 @@ def test_a_narrow_peak_is_not_missed():
 
 
 def test_mission_time_in_both_tails():
-    found = ask(block("weibull(1e-6, 2)"), "mission(.9; m)", "mission(1e-50; m)", "mission(1; m)", "mission(1 - 2^-40; m)")
+    found = ask(
+        block("weibull(1e-6, 2)"), "mission(.9; m)", "mission(1e-50; m)", "mission(1; m)", "mission(1 - 2^-40; m)"
+    )
     assert found == close([math.sqrt(-1e6 * log) for log in (math.log(0.9), math.log(1e-50), 0, math.log1p(-(2**-40)))])
     assert "never falls" in error_of(block("defective(.2, 1)") + "\nexpr mission(.5; m)").message
 

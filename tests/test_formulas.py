@@ -38,11 +38,15 @@ def agrees(found, t, expected):
 def same_terms(found, expected):
     assert [k for _, k, _ in found] == [k for _, k, _ in expected]
     for column in (0, 2):
-        assert [term[column] for term in found] == pytest.approx([complex(term[column]) for term in expected], rel=1e-12, abs=0)
+        assert [term[column] for term in found] == pytest.approx(
+            [complex(term[column]) for term in expected], rel=1e-12, abs=0
+        )
 
 
 rates = st.one_of(st.sampled_from([1.0, 2.0, 0.1, 0.2, 0.3]), st.floats(-6, 2).map(lambda power: 10**power))
-edge_sets = st.dictionaries(st.tuples(st.integers(0, 4), st.integers(0, 5)).filter(lambda p: p[0] != p[1]), rates, max_size=9)
+edge_sets = st.dictionaries(
+    st.tuples(st.integers(0, 4), st.integers(0, 5)).filter(lambda p: p[0] != p[1]), rates, max_size=9
+)
 
 
 @given(edge_sets, st.floats(0.1, 100))
@@ -53,7 +57,13 @@ def test_random_chains_against_the_numeric_solver(edges, t):
         assert agrees(terms(f"{deck}\ncdf({subject})"), t, ask(deck, f"tvalue({t!r}; {subject})")[0])
 
 
-@given(st.lists(st.sampled_from(["exp(.1)", "exp(.3)", "erlang(2, .2)", "prob(.3)", "standbyE(.1, .2)", "inst_unavail(1, 2)"]), min_size=4, max_size=4))
+@given(
+    st.lists(
+        st.sampled_from(["exp(.1)", "exp(.3)", "erlang(2, .2)", "prob(.3)", "standbyE(.1, .2)", "inst_unavail(1, 2)"]),
+        min_size=4,
+        max_size=4,
+    )
+)
 def test_random_trees_against_the_numeric_solver(laws):
     events = "".join(f"repeat e{i} {law}\n" for i, law in enumerate(laws))
     deck = f"ftree m\n{events}basic x exp(.2)\nkofn v 2,3,x\nand a e0 e1 v\nand b e1 e2\nkofn top 2,4,a b e3 e0\nend"
@@ -74,7 +84,9 @@ def test_three_stages_whose_rates_nearly_agree(kind, gap):
     deck = {
         "markov": chain_text(edges),
         "graph": "graph m\n0 1\n1 2\nend\n" + "".join(f"dist {i} exp({r!r})\n" for i, r in enumerate(stages)) + "end",
-        "semimark": "semimark m uncond\n" + "".join(f"{i} {i + 1} exp({r!r})\n" for i, r in enumerate(stages)) + "end\nend",
+        "semimark": "semimark m uncond\n"
+        + "".join(f"{i} {i + 1} exp({r!r})\n" for i, r in enumerate(stages))
+        + "end\nend",
     }[kind]
     expected = [(-math.prod(o / (o - r) for o in stages if o != r), 0, -r) for r in stages]
     same_terms(terms(f"{deck}\ncdf(m)"), [(1, 0, 0), *expected])
@@ -90,7 +102,9 @@ def test_exponents_that_differ_only_by_rounding_merge():
 
 def test_terms_that_are_zero_but_for_rounding_are_left_out():
     # Starting in these shares, the two stages and the one together are a single exponential.
-    found = terms("markov m\na b .7\nb c .1\nend\na .7/(.7-.1) - 7/6\nb 1\nend\ncdf(m)".replace("a .7/(.7-.1) - 7/6\n", ""))
+    found = terms(
+        "markov m\na b .7\nb c .1\nend\na .7/(.7-.1) - 7/6\nb 1\nend\ncdf(m)".replace("a .7/(.7-.1) - 7/6\n", "")
+    )
     same_terms(found, [(1, 0, 0), (-1, 0, -0.1)])
     found = terms("markov m\na b .7 - .1\na c .1\nb c .1\nend\nend\ncdf(m)")
     same_terms(found, [(1, 0, 0), (-1, 0, -0.1)])
@@ -153,8 +167,16 @@ def test_the_mean_of_a_tree_over_a_repairable_state():
 
 
 @pytest.mark.parametrize(
-    "rows", ["comp x weibull(1, 2)", "".join(f"comp c{i} exp({1.7**i})\n" for i in range(30)) + "parallel top " + " ".join(f"c{i}" for i in range(30))]
+    "rows",
+    [
+        "comp x weibull(1, 2)",
+        "".join(f"comp c{i} exp({1.7**i})\n" for i in range(30))
+        + "parallel top "
+        + " ".join(f"c{i}" for i in range(30)),
+    ],
 )
 def test_no_formula_points_to_the_numbers(rows):
     assert re.search("'eval'.*'tvalue'", str(error_of(f"block m\n{rows}\nend\ncdf(m)")))
-    assert values(f"block m\n{rows}\nend\neval(m) 1 2 1") == close(ask(f"block m\n{rows}\nend", "tvalue(1; m)", "tvalue(2; m)"))
+    assert values(f"block m\n{rows}\nend\neval(m) 1 2 1") == close(
+        ask(f"block m\n{rows}\nend", "tvalue(1; m)", "tvalue(2; m)")
+    )

@@ -25,7 +25,9 @@ def as_in_a_run():
 
 
 def queue(size, up, down):
-    rates = sparse.diags_array([np.full(size - 1, up, float), np.full(size - 1, down, float)], offsets=[1, -1], format="csr")
+    rates = sparse.diags_array(
+        [np.full(size - 1, up, float), np.full(size - 1, down, float)], offsets=[1, -1], format="csr"
+    )
     return rates, (weights := (up / down) ** np.arange(size)) / weights.sum()
 
 
@@ -95,9 +97,15 @@ def test_a_stiff_chain_at_a_year():
         {(i, i + 1): 3e-3 for i in range(11)} | {(i + 1, i): 900.0 for i in range(11)},
         {(i, i + 1): 2e-6 for i in range(11)},
     ]
-    matrices = [sparse.csr_array((list(p.values()), tuple(zip(*p, strict=True))), shape=(n, n)) for p, n in zip(parts, (10, 12, 12), strict=True)]
+    matrices = [
+        sparse.csr_array((list(p.values()), tuple(zip(*p, strict=True))), shape=(n, n))
+        for p, n in zip(parts, (10, 12, 12), strict=True)
+    ]
     times = [10.0, 3000.0, 8760.0]
-    exact = [together(*((m, np.array(transient(p, t, 150), float)) for m, p in zip(matrices, parts, strict=True))) for t in times]
+    exact = [
+        together(*((m, np.array(transient(p, t, 150), float)) for m, p in zip(matrices, parts, strict=True)))
+        for t in times
+    ]
     rates, size = exact[0][0], 1440
     states = [0, 5, 11, 700, size - 1]
     found = krylov.Krylov(rates, unit(size, 0), UNWATCHED).solve(np.array(times), np.eye(size)[states], False)
@@ -109,6 +117,8 @@ def test_a_stiff_chain_at_a_year():
 
 def test_uniformization_keeps_small_probabilities():
     deck = "markov m\nloop i,0,1999\n$(i) $(i+1) 2\nend\nreward\n3 1\nend\nend"
-    found = ask(deck, "tvalue(1; m, 120)", "tvalue(300; m, 50)", "cexrt(1000; m)", "mean(m)", "variance(m)", "prob(m, 9)")
+    found = ask(
+        deck, "tvalue(1; m, 120)", "tvalue(300; m, 50)", "cexrt(1000; m)", "mean(m)", "variance(m)", "prob(m, 9)"
+    )
     poisson = [math.exp(k * math.log(x) - x - math.lgamma(k + 1)) for k, x in ((120, 2), (50, 600))]
     assert found == close([*poisson, 0.5, 1000, 500, 1])

@@ -70,11 +70,15 @@ def test_a_long_chain_of_stages_far_in_its_tail():
 def test_probabilities_that_span_more_than_a_double(size, ratio):
     edges = {(i, i + 1): ratio for i in range(size)} | {(i + 1, i): 1.0 for i in range(size)}
     states = [k if ratio < 1 else size - k for k in (0, 1, 30)]
-    assert ask(chain_text(edges), *(f"prob(m, {s})" for s in states)) == close([(1 - 1e-6) * 1e-6**k for k in (0, 1, 30)])
+    assert ask(chain_text(edges), *(f"prob(m, {s})" for s in states)) == close(
+        [(1 - 1e-6) * 1e-6**k for k in (0, 1, 30)]
+    )
 
 
 def test_one_minus_a_measure_keeps_its_digits():
-    deck = "markov m\nup down 1\nend\nend\nmarkov a\nu d 1e-14\nd u 1\nreward\nu 1\nend\nu 1\nend\nfunc F(t) tvalue(t; m)"
+    deck = (
+        "markov m\nup down 1\nend\nend\nmarkov a\nu d 1e-14\nd u 1\nreward\nu 1\nend\nu 1\nend\nfunc F(t) tvalue(t; m)"
+    )
     found = ask(deck, "1 - F(200)", "1 - exrss(a)", "1 - prob(a, u)", "1 - exrt(50; a)")
     assert found == close([math.exp(-200), 1e-14, 1e-14, 1e-14])
 
@@ -127,7 +131,9 @@ class TestTraps:
         )
 
     def test_a_stiff_triangular_chain_is_absorbed_at_long_times(self):
-        assert ask(chain_text({(0, 1): 1e6, (1, 2): 1e-6}), "tvalue(1e12; m)", "tvalue(1e300; m)") == close([1, 1], 1e-14)
+        assert ask(chain_text({(0, 1): 1e6, (1, 2): 1e-6}), "tvalue(1e12; m)", "tvalue(1e300; m)") == close(
+            [1, 1], 1e-14
+        )
 
     def test_a_periodic_chain_gives_its_time_average(self):
         assert ask("dtmc m\na b 1\nb c 1\nc a 1\nend", "prob(m, b)") == close([1 / 3])

@@ -26,9 +26,12 @@ BY_HAND = "markov m\n2 1 2*l\n1 0 l\n1 2 1\n0 1 1\nreward\n2 {}\n1 {}\n0 {}\nend
     ],
 )
 def test_every_measure_against_a_chain(rewards, long_run, at, average):
-    functions = "func f() #(up)^2 + ?(fix) + Rate(fail)\nfunc g()\nbind x #(up)^2\nif #(down)\nbind x x + 1\nend\nx + Rate(fail)\nend"
+    functions = "func f() #(up)^2 + ?(fix) + Rate(fail)\n"
+    functions += "func g()\nbind x #(up)^2\nif #(down)\nbind x x + 1\nend\nx + Rate(fail)\nend"
     deck = f"bind l .1\n{functions}\n{REPAIR}\n{BY_HAND.format(*rewards)}"
-    assert ask(deck, long_run, at, average or "cexrt(3; m)/3") == close(ask(deck, "exrss(m)", "exrt(3; m)", "cexrt(3; m)/3"))
+    assert ask(deck, long_run, at, average or "cexrt(3; m)/3") == close(
+        ask(deck, "exrss(m)", "exrt(3; m)", "cexrt(3; m)/3")
+    )
 
 
 def test_a_net_that_is_absorbed():
@@ -65,7 +68,9 @@ def test_priorities_guards_and_varying_arcs():
 
 
 def test_functions_see_parameters_that_are_not_otherwise_bound():
-    deck = "func room() #(q) < k\n" + net_text("q 0", "in ind 1 guard room(); out ind 1", (), "q out 1", "in q 1", (), "srn n(k)")
+    deck = "func room() #(q) < k\n" + net_text(
+        "q 0", "in ind 1 guard room(); out ind 1", (), "q out 1", "in q 1", (), "srn n(k)"
+    )
     assert values(f"{deck}\nexpr etok(n, q; 4), etok(n, q; 6)\nbind k 2\nexpr etok(n, q; 6)") == close([2, 3, 1])
 
 
@@ -120,7 +125,10 @@ def test_published_benchmarks(model, size, long_run, early):
     assert [deck.run(size | {"transient": flag}).records[0].value for flag in (0, 1)] == close([long_run, early], 6e-10)
 
 
-@given(st.integers(1, 6), st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3), st.floats(0.1, 10), st.booleans()), max_size=5))
+@given(
+    st.integers(1, 6),
+    st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3), st.floats(0.1, 10), st.booleans()), max_size=5),
+)
 def test_flows_balance_and_littles_law_holds(tokens, extra):
     """Place 3 is left at once. Place 0 is left only by infinite servers."""
     moves = [(0, 1, 1.0, True), (1, 2, 2.0, False), (2, 3, 0.5, True), (3, 0, 1.0, False), *extra]
@@ -131,8 +139,13 @@ def test_flows_balance_and_littles_law_holds(tokens, extra):
         [f"p{move[0]} t{at} 1" for at, move in enumerate(moves)],
         [f"t{at} p{move[1]} 1" for at, move in enumerate(moves)],
     )
-    flows, held = ask(deck, *(f"tput(n, t{at})" for at in range(len(moves)))), ask(deck, *(f"etok(n, p{p})" for p in range(4)))
-    leaving, entering = ([sum(f for f, move in zip(flows, moves, strict=True) if move[end] == p) for p in range(4)] for end in (0, 1))
+    flows, held = (
+        ask(deck, *(f"tput(n, t{at})" for at in range(len(moves)))),
+        ask(deck, *(f"etok(n, p{p})" for p in range(4))),
+    )
+    leaving, entering = (
+        [sum(f for f, move in zip(flows, moves, strict=True) if move[end] == p) for p in range(4)] for end in (0, 1)
+    )
     assert leaving == close(entering)
     assert [sum(held), held[0]] == close([tokens, leaving[0] / sum(move[2] for move in moves if move[0] == 0)])
 
@@ -141,8 +154,16 @@ def test_flows_balance_and_littles_law_holds(tokens, extra):
     ("deck", "cause", "line"),
     [
         (net_text("a 1; q 0", "in ind 1; out ind 1", (), "q out 1", "in q 1"), "'q' keeps growing", 1),
-        (net_text("a 1; b 0; q 0", "x ind 1; y ind 1 guard #(q) >= 0", (), "a x 1; b y 1", "x b 1; y a 1; y q 2"), "'q' keeps growing", 1),
-        (net_text("a 1; b 0", (), "go ind 1; back ind 1", "a go 1; b back 1", "go b 1; back a 1"), "no time passes: 'go', 'back'", 1),
+        (
+            net_text("a 1; b 0; q 0", "x ind 1; y ind 1 guard #(q) >= 0", (), "a x 1; b y 1", "x b 1; y a 1; y q 2"),
+            "'q' keeps growing",
+            1,
+        ),
+        (
+            net_text("a 1; b 0", (), "go ind 1; back ind 1", "a go 1; b back 1", "go b 1; back a 1"),
+            "no time passes: 'go', 'back'",
+            1,
+        ),
         (net_text("a 1", (), "spin ind 1", "a spin 1", "spin a 1"), "no time passes: 'spin'", 1),
         (net_text("a 1", "t ind 1", (), "aa t 1"), "no place 'aa'", 7),
         (net_text("a 1", "t ind -1", (), "a t 1"), "rate -1 is negative", 4),

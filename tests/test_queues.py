@@ -64,13 +64,27 @@ def test_two_chains_against_mean_value_analysis(first, second):
             times[c] = [demand[c] * (1 + sum(queue)) for demand, queue in zip(demands, before, strict=True)]
             rates[c] = jobs[c] / (sum(times[c]) + 2 * (c == 0))
         queues[jobs] = [tuple(rates[c] * times[c][s] for c in (0, 1)) for s in (0, 1)]
-    found = ask(two_chains(first, second), "mtput(q, cpu, x)", "mtput(q, disk)", "mqlength(q, disk, y)", "mutil(q, cpu)", "mrtime(q, cpu, y)")
+    found = ask(
+        two_chains(first, second),
+        "mtput(q, cpu, x)",
+        "mtput(q, disk)",
+        "mqlength(q, disk, y)",
+        "mutil(q, cpu)",
+        "mrtime(q, cpu, y)",
+    )
     assert found == close([rates[0], rates[0] / 2 + rates[1], queues[jobs][1][1], rates[0] / 4 + rates[1], times[1][0]])
 
 
-@given(st.integers(1, 60), st.integers(1, 60), st.sampled_from(["disk ms 7, 1", "disk lds 1, 2, 2.5", "disk ms 3\nx 2\ny 2"]))
+@given(
+    st.integers(1, 60),
+    st.integers(1, 60),
+    st.sampled_from(["disk ms 7, 1", "disk lds 1, 2, 2.5", "disk ms 3\nx 2\ny 2"]),
+)
 def test_customers_are_conserved_and_flows_balance(first, second, disk):
-    measures = ["mqlength(q, cpu, x) + mqlength(q, disk, x) + mqlength(q, term, x)", "mqlength(q, cpu, y) + mqlength(q, disk, y)"]
+    measures = [
+        "mqlength(q, cpu, x) + mqlength(q, disk, x) + mqlength(q, term, x)",
+        "mqlength(q, cpu, y) + mqlength(q, disk, y)",
+    ]
     measures += ["(mtput(q, disk) + mtput(q, term)) / mtput(q, cpu)", "mqlength(q, term) / mtput(q, term)"]
     assert ask(two_chains(first, second, disk=disk), *measures) == close([first, second, 1, 4])
 

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from support import ask, chain_text, close, command, error_of, run
 
 rates = st.floats(-3, 2).map(lambda power: 10**power)
-forward = st.dictionaries(st.tuples(st.integers(0, 2), st.integers(1, 4)).filter(lambda p: p[0] < p[1]), rates, max_size=4)
+forward = st.dictionaries(
+    st.tuples(st.integers(0, 2), st.integers(1, 4)).filter(lambda p: p[0] < p[1]), rates, max_size=4
+)
 REWARDS = {0: 2.0, 2: 0.5}
 
 
@@ -23,7 +25,16 @@ def semimark(edges, law):
 def test_acyclic_chains_against_markov(edges, law):
     edges = {(0, 1): 1.0, (1, 2): 0.5, (2, 3): 2.0} | edges
     measures = ["tvalue(.7; m)", "1 - tvalue(9; m)", "tvalue(.7; m, 1)", "tvalue(.7; m, 3)", "mean(m)", "variance(m)"]
-    measures += ["mean(m, 3)", "variance(m, 3)", "mean(m, 1)", "prob(m, 2)", "exrt(2; m)", "cexrt(2; m)", "cexrinf(m)", "rvalue(1; m)"]
+    measures += [
+        "mean(m, 3)",
+        "variance(m, 3)",
+        "mean(m, 1)",
+        "prob(m, 2)",
+        "exrt(2; m)",
+        "cexrt(2; m)",
+        "cexrinf(m)",
+        "rvalue(1; m)",
+    ]
     assert ask(semimark(edges, law), *measures) == close(ask(chain_text(edges, rewards=REWARDS), *measures), 1e-9)
 
 
@@ -38,7 +49,10 @@ def test_cyclic_chains_against_markov(edges, absorbing):
 def test_formulas_equal_those_of_markov():
     edges = {(0, 1): 0.1, (0, 2): 0.2, (1, 2): 0.3, (2, 3): 0.7}
     shown = "\nformat 8\ncdf(m)\ncdf(m, 1)\nlcdf(m, 2)\ncdf(m, 3)\nreward(m)"
-    assert run(semimark(edges, "erlang(1, {})") + shown).transcript == run(chain_text(edges, rewards=REWARDS) + shown).transcript
+    assert (
+        run(semimark(edges, "erlang(1, {})") + shown).transcript
+        == run(chain_text(edges, rewards=REWARDS) + shown).transcript
+    )
 
 
 def test_availability_depends_only_on_mean_times():
@@ -52,7 +66,9 @@ def test_racing_weibull_clocks():
     deck = "semimark m\na b weibull(1, 2)\na c weibull(3, 2)\nb d exp(1)\nend\nend"
     occupied = mpmath.quad(lambda u: 2 * u * mpmath.exp(-4 * u * u - (1 - u)), [0, 1])
     found = ask(deck, "prob(m, b)", "tvalue(1; m, c)", "mean(m, c)", "tvalue(1; m, b)", "tvalue(1; m, d)")
-    assert found == close([0.25, -0.75 * math.expm1(-4), math.gamma(1.5) / 2, occupied, -math.expm1(-4) / 4 - occupied], 1e-9)
+    assert found == close(
+        [0.25, -0.75 * math.expm1(-4), math.gamma(1.5) / 2, occupied, -math.expm1(-4) / 4 - occupied], 1e-9
+    )
 
 
 UNCOND = "semimark m {}\na b defective(.25, 1)\na c defective(.75, 5)\nend\nend"
@@ -61,7 +77,10 @@ UNCOND = "semimark m {}\na b defective(.25, 1)\na c defective(.75, 5)\nend\nend"
 def test_uncond_edges_are_joint_probabilities():
     found = ask(UNCOND.format("uncond"), "prob(m, b)", "mean(m)", "tvalue(1; m, b)")
     assert found == close([0.25, 0.25 + 0.15, -0.25 * math.expm1(-1)])
-    assert "total probability of 2" in error_of("semimark m uncond\na b exp(1)\na c exp(1)\nend\nend\nexpr mean(m)").message
+    assert (
+        "total probability of 2"
+        in error_of("semimark m uncond\na b exp(1)\na c exp(1)\nend\nend\nexpr mean(m)").message
+    )
 
 
 @pytest.mark.parametrize(("flag", "chance"), [("-su", "2.5000"), ("-sc", "9.3750")])

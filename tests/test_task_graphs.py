@@ -61,7 +61,9 @@ def test_faulty_graphs_name_a_node(edges, rows, cause):
 
 
 def test_quadrature_agrees_with_formulas(monkeypatch):
-    deck = graph("a b, a c, b d, d z, c z", "exit a max\ndist b exp(1e3)\ndist c mixture(.2, .7, 3)\ndist z erlang(3, .01)")
+    deck = graph(
+        "a b, a c, b d, d z, c z", "exit a max\ndist b exp(1e3)\ndist c mixture(.2, .7, 3)\ndist z erlang(3, .01)"
+    )
     measures = ["tvalue(1e-6; g)", "tvalue(200; g)", "1 - tvalue(2000; g)", "pdf(5; g)", "tvalue(0; g)", "mean(g)"]
     by_formula = ask(deck, *measures)
     monkeypatch.setattr(Composite, "max_terms", 0)
@@ -72,6 +74,14 @@ def test_quadrature_agrees_with_formulas(monkeypatch):
 def test_weibull_tasks_have_values_but_no_formula(shape):
     deck = graph("a b", "", f"weibull(1, {shape})")
     with mpmath.workdps(30):
-        exact = [mpmath.quad(lambda x, t=t: mpmath.exp(-x) * -mpmath.expm1(-(abs(t - x ** (1 / mpmath.mpf(shape))) ** shape)), [0, t**shape / 2, t**shape]) for t in (mpmath.mpf(1) / 64, mpmath.mpf(2))]
-    assert ask(deck, "tvalue(1/64; g)", "tvalue(2; g)", "mean(g)") == close([*exact, 2 * math.gamma(1 + 1 / shape)], 1e-9)
+        exact = [
+            mpmath.quad(
+                lambda x, t=t: mpmath.exp(-x) * -mpmath.expm1(-(abs(t - x ** (1 / mpmath.mpf(shape))) ** shape)),
+                [0, t**shape / 2, t**shape],
+            )
+            for t in (mpmath.mpf(1) / 64, mpmath.mpf(2))
+        ]
+    assert ask(deck, "tvalue(1/64; g)", "tvalue(2; g)", "mean(g)") == close(
+        [*exact, 2 * math.gamma(1 + 1 / shape)], 1e-9
+    )
     assert "no formula" in error_of(f"{deck}\ncdf(g)").message

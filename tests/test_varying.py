@@ -28,8 +28,27 @@ def test_moments_of_a_weibull_life(shape):
     deck = timed({(0, 1): 1e-3, (0, 2): 3e-3}, f"{shape} * t^({shape} - 1)")
     mean, square = (4e-3 ** (-k / shape) * math.gamma(1 + k / shape) for k in (1, 2))
     spent = mpmath.quad(lambda t: mpmath.exp(-4e-3 * t**shape), [0, 1, 5])
-    found = ask(deck, "mean(m)", "variance(m)", "prob(m, 1)", "mean(m, 2)", "cexrt(5; m)", "cexrinf(m)", "hazard(2; m)", "mission(.5; m)")
-    expected = [mean, square - mean**2, 0.25, mean, spent, mean, 4e-3 * shape * 2 ** (shape - 1), (math.log(2) / 4e-3) ** (1 / shape)]
+    found = ask(
+        deck,
+        "mean(m)",
+        "variance(m)",
+        "prob(m, 1)",
+        "mean(m, 2)",
+        "cexrt(5; m)",
+        "cexrinf(m)",
+        "hazard(2; m)",
+        "mission(.5; m)",
+    )
+    expected = [
+        mean,
+        square - mean**2,
+        0.25,
+        mean,
+        spent,
+        mean,
+        4e-3 * shape * 2 ** (shape - 1),
+        (math.log(2) / 4e-3) ** (1 / shape),
+    ]
     assert found == close(expected, 1e-9)
 
 
@@ -48,7 +67,9 @@ def test_a_rate_that_dies_away_leaves_mass_at_infinity():
 
 
 def test_far_tails():
-    assert ask(timed({(0, 1): 1.0}, "2*t"), "tvalue(1e-30; m)", "1 - tvalue(15; m)") == close([1e-60, math.exp(-225)], 1e-8)
+    assert ask(timed({(0, 1): 1.0}, "2*t"), "tvalue(1e-30; m)", "1 - tvalue(15; m)") == close(
+        [1e-60, math.exp(-225)], 1e-8
+    )
 
 
 @pytest.mark.parametrize("body", ["expr tvalue(x; m)", "bind y x\nexpr tvalue(y; m)"])

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pysharpe.errors import Fault, NoFormula
+from pysharpe.lazy import lazy
 from pysharpe.solvers.quadrature import time_rule
 from pysharpe.values import Floats, NeedsScalar, Tails, Value, difference
 
@@ -97,7 +97,7 @@ class Distribution(ABC):
         spread = float((weights[0] * (times / unit - mean)) @ (times / unit - mean)) if order > 1 else 0.0
         return mean * unit, (spread + float(masses.zero / masses.finite) * mean**2) * unit * unit
 
-    @cached_property
+    @lazy
     def _formula_moments(self) -> tuple[float, float]:
         from pysharpe.solvers.formulas.precision import moments
 

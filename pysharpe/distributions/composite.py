@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, joint_span
 from pysharpe.distributions.basic import ZERO
 from pysharpe.errors import Fault, NoFormula
+from pysharpe.lazy import lazy
 from pysharpe.solvers.convolution import Table, over_split
 from pysharpe.solvers.formulas.evaluation import DENSITY, FAILED, SURVIVING, Evaluation
 from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
@@ -54,7 +54,7 @@ class Composite(Distribution):
     def by_quadrature(self, times: Floats) -> Floats:
         """Rows of F, 1 - F and the density, at a few times above 0."""
 
-    @cached_property
+    @lazy
     def _evaluation(self) -> Evaluation | None:
         try:
             return Evaluation(lambda algebra: algebra.of(self), self.max_terms)
@@ -83,7 +83,7 @@ class Composite(Distribution):
             values[2, zero & (values[2] * self._span[0] < 1e-30)] = 0.0
         return values
 
-    @cached_property
+    @lazy
     def _table(self) -> Table:
         return Table(self.by_quadrature, self._span[0])
 
@@ -108,11 +108,11 @@ class Sum(Composite):
     def masses(self) -> Masses:
         return self._masses
 
-    @cached_property
+    @lazy
     def _mean(self) -> Value:
         return self._parts[0].mean() + self._parts[1].mean()
 
-    @cached_property
+    @lazy
     def _variance(self) -> Value:
         return self._parts[0].variance() + self._parts[1].variance()
 
@@ -125,7 +125,7 @@ class Sum(Composite):
     def derive(self, algebra: Algebra) -> Exponomial:
         return algebra.of(self._parts[0]).followed_by(algebra.of(self._parts[1]))
 
-    @cached_property
+    @lazy
     def _tables(self) -> tuple[Table, Table]:
         return tabulated(self._parts[0]), tabulated(self._parts[1])
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span
+from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.matrices import rate_matrix, unit
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.values import Floats, Ints, Tails, Value
@@ -24,12 +24,13 @@ class Occupancy(Distribution):
 
     def __init__(self, process: Process, states: Ints) -> None:
         self.process = process
+        self._count = len(states)
         self.inside = unit(process.chain.size, states)
 
     def tails(self, t: Value) -> Tails:
         return Tails(*self.process.at(t, [self.inside, 1 - self.inside]))
 
-    @cached_property
+    @lazy
     def _inflow(self) -> Floats:
         return (self.process.chain.rates @ self.inside) * (1 - self.inside)
 
@@ -65,13 +66,13 @@ class Absorption(Occupancy):
     def masses(self) -> Masses:
         return self._masses
 
-    @cached_property
+    @lazy
     def _masses(self) -> Masses:
         process = self.process
-        zero, elsewhere = process.start @ self.inside, process.chain.classes.recurrent - self.inside
-        if not elsewhere.any():  # absorption is certain
+        zero, classes = float(process.start.dot(self.inside)), process.chain.classes
+        if self._count == process.chain.size - len(classes.transient):  # absorption is certain
             return Masses(zero, process.start @ (1 - self.inside) if zero else 1.0, 0.0)
-        return Masses(zero, process.sojourn() @ self._inflow, process.entries @ elsewhere)
+        return Masses(zero, process.sojourn() @ self._inflow, process.entries @ (classes.recurrent - self.inside))
 
     def span(self) -> Span:
         """Inverse iteration finds the slowest time scale that the start can meet."""
@@ -97,7 +98,7 @@ class Absorption(Occupancy):
 class Reaching(Absorption):
     """The same, given that the states are reached."""
 
-    @cached_property
+    @lazy
     def chance(self) -> float:
         return float(self._masses.finite)
 
@@ -107,7 +108,7 @@ class Reaching(Absorption):
     def _finite_masses(self) -> Masses:
         return self._masses
 
-    @cached_property
+    @lazy
     def _still_to_come(self) -> Floats | None:
         """From each transient state, the chance of reaching the states."""
         return 1 - self.inside if self._masses.infinite == 0 else self.process.chain.earnings(self._inflow)

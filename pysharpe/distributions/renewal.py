@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from pysharpe.distributions.base import Distribution, Masses, Span, joint_span
 from pysharpe.distributions.basic import INFINITE, ZERO, Mixture
 from pysharpe.distributions.composite import Between, in_series
 from pysharpe.errors import Fault
+from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.matrices import rate_matrix, unit
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
@@ -41,16 +41,16 @@ class Kernel:
         self.target = np.array([jump.target for jump in jumps], int)
         self.chance = np.array([jump.chance for jump in jumps], float)
 
-    @cached_property
+    @lazy
     def embedded(self) -> Chain:
         """With the chances as rates, expected times are expected visits."""
         return Chain(rate_matrix(self.size + 1, self.source, self.target, self.chance))
 
-    @cached_property
+    @lazy
     def means(self) -> Floats:
         return np.array([float(jump.time.mean()) for jump in self.jumps])
 
-    @cached_property
+    @lazy
     def holding_means(self) -> Floats:
         return totals_by(self.source, self.chance * self.means, self.size + 1)
 
@@ -96,7 +96,7 @@ class Renewal:
         self.visits = Process(kernel.embedded, np.append(start, 0.0))
         self._occupancies: dict[int, Distribution] = {}
 
-    @cached_property
+    @lazy
     def entry_times(self) -> dict[int, tuple[float, Distribution]]:
         return self.kernel.entry_times(self.start)
 
@@ -124,7 +124,7 @@ class Passage(Distribution):
         ends = self._renewal.visits.limit
         self._reached = Tails(float(ends @ self._inside), float(ends @ (1 - self._inside)))
 
-    @cached_property
+    @lazy
     def _whole(self) -> Distribution:
         times = self._renewal.entry_times
         ways = [times[state] for state in self._states.tolist() if state in times]
@@ -148,7 +148,7 @@ class Passage(Distribution):
     def masses(self) -> Masses:
         return self._masses
 
-    @cached_property
+    @lazy
     def _masses(self) -> Masses:
         """The mass at 0 is what arrives by jumps that take no time."""
         kernel = self._renewal.kernel
@@ -168,7 +168,7 @@ class Passage(Distribution):
         onward = kernel.embedded.sojourn(added)
         return np.where(kernel.embedded.classes.recurrent, added + onward @ kernel.embedded.rates, onward)
 
-    @cached_property
+    @lazy
     def _first_moments(self) -> Floats:
         self._finite_masses()
         kernel = self._renewal.kernel

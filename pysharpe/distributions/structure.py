@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, joint_span
+from pysharpe.lazy import lazy
 from pysharpe.solvers.boolean.circuit import Circuit, Event, Step, Threshold
 from pysharpe.solvers.quadrature import time_rule
 from pysharpe.values import Tails, Value
@@ -70,7 +70,7 @@ class Structure(Distribution):
     def masses(self) -> Masses:
         return self._masses
 
-    @cached_property
+    @lazy
     def _masses(self) -> Masses:
         zero, continuous, infinite = super().masses()
         if self.fixed and self.monotone and self._span != NO_SPAN and continuous < 1e-5 * np.minimum(zero, infinite):

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Span
 from pysharpe.errors import Fault, NoFormula
+from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.classes import reachable
 from pysharpe.solvers.chains.matrices import unit, without_exits
 from pysharpe.solvers.chains.process import Chain, Process
@@ -104,7 +104,7 @@ class VaryingOccupancy(Distribution):
         leaves, arrives = (self._inside[ends] > 0 for ends in (process.rates.source, process.rates.target))
         self._entering, self._leaving = arrives & ~leaves, leaves & ~arrives
 
-    @cached_property
+    @lazy
     def _reached(self) -> Tails:
         if not self.monotone:
             raise Fault("with time-dependent rates, the probability of a state that can be left may have no limit")
@@ -131,7 +131,7 @@ class VaryingOccupancy(Distribution):
     def derive(self, algebra: Algebra) -> Exponomial:
         raise NoFormula("a chain with time-dependent rates has no formula")
 
-    @cached_property
+    @lazy
     def _arrivals(self) -> tuple[Floats, Floats]:
         """Times, and the conditional probability of arriving about then."""
         self._finite_masses()

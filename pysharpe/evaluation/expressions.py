@@ -48,7 +48,8 @@ def value(expression: tree.Expression, scope: Scope) -> Value:
 
 def number(expression: tree.Expression, scope: Scope) -> float:
     """A value that shapes a model or a loop, and so must be the same for all passes."""
-    return scalar(plain(answer(expression, scope)))
+    found = answer(expression, scope)
+    return found if type(found) is float else scalar(plain(found))
 
 
 def whole_number(expression: tree.Expression, scope: Scope, what: str, least: int = 0) -> int:

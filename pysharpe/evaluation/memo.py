@@ -12,7 +12,7 @@ from pysharpe.values import NeedsScalar
 
 T = TypeVar("T")
 
-_MAX_ENTRIES = 64
+_MAX_ENTRIES = 32
 _MAX_SIZE = 4_000_000  # in the numbers that the kept results hold
 _Signature = tuple[tuple[str, ...], tuple[str, ...]]
 
@@ -40,7 +40,9 @@ class _Recorder(Names):
 
 
 def _key(signature: _Signature, values: list[Any]) -> tuple[Any, ...]:
-    return (signature, *[(id(value),) if type(value) is np.ndarray else value for value in values])
+    if np.ndarray in map(type, values):
+        values = [(id(value),) if type(value) is np.ndarray else value for value in values]
+    return (signature, *values)
 
 
 class Memo(Generic[T]):
@@ -60,7 +62,7 @@ class Memo(Generic[T]):
             if (entry := self._entries.pop(key, None)) is not None:
                 self._entries[key] = entry
                 return entry[0]
-        self._trim(_MAX_SIZE)
+        self._trim()
         recorders = _Recorder(scope.local), _Recorder(scope.shared)
         result = (compute or self._compute)(Scope(*recorders, scope.context))
         self._keep(result, recorders[0].read, recorders[1].read)
@@ -82,7 +84,7 @@ class Memo(Generic[T]):
             self._entries[key] = (result, size, values)
             self._held += size
 
-    def _trim(self, size: int) -> None:
+    def _trim(self) -> None:
         """Make room before computing, so that two large results are never held at once."""
-        while self._entries and (self._held > size or len(self._entries) >= _MAX_ENTRIES):
+        while self._entries and (self._held > _MAX_SIZE or len(self._entries) >= _MAX_ENTRIES):
             self._held -= self._entries.pop(next(iter(self._entries)))[1]

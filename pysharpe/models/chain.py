@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pysharpe.distributions.base import Distribution
@@ -38,8 +40,6 @@ class ChainModel(StateModel, Stochastic):
     def _chain(self, scope: Scope) -> Chain:
         layout = self.layout(scope)
         rates = self.edge_rates(layout, scope)
-        if not np.isfinite(rates.sum()):
-            raise self.fault(f"overflow: the rates of '{self.name}' sum beyond the range of a double")
         chain = Chain(rate_matrix(len(layout.states), layout.source, layout.target, rates), scope.context)
         if scope.context.verbose:
             scope.context.note(f"{self.name}: {counted(chain.size, 'state')}, {chain.classes.describe()}")
@@ -49,6 +49,8 @@ class ChainModel(StateModel, Stochastic):
         rates = numbers(layout.edges, scope)
         if (least := min(rates)) < 0:
             raise Fault(f"the rate {least:.10g} is negative", layout.edges[rates.index(least)].row.values[0].place())
+        if not math.isfinite(sum(rates)):
+            raise self.fault(f"overflow: the rates of '{self.name}' sum beyond the range of a double")
         self.warn_of_self_loops(layout, scope)
         return np.array(rates)
 

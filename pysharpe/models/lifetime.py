@@ -54,7 +54,7 @@ class Lifetime(Model):
         found = self.distribution(scope, part)
         if not found.monotone:
             scope.context.warn(f"F(t) of '{self.name}' may fall, so it is not the distribution of a failure time")
-        elif anywhere(found.masses().infinite > 0) and anywhere(found.masses().finite > 0):
+        elif anywhere((masses := found.masses()).infinite > 0) and anywhere(masses.finite > 0):
             scope.context.warn(f"F(t) of '{self.name}' stops short of 1; mean and variance are given a finite time")
         return found
 

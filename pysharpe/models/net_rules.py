@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from pysharpe.errors import Fault
 from pysharpe.evaluation.expressions import at_once, value
 from pysharpe.evaluation.scope import MARKING, Scope
+from pysharpe.lazy import lazy
 from pysharpe.models.base import Model
 from pysharpe.models.net_layout import NetLayout
 from pysharpe.models.rows import Entry
@@ -66,7 +66,7 @@ class NetRules:
         """The row's first value, unless it reads the marking."""
         return at_once(lambda inner: entry.number(inner), scope.isolated().with_shared({MARKING: _Unknown()}))
 
-    @cached_property
+    @lazy
     def _arcs(self) -> list[_Arcs]:
         found = []
         for transition in self.layout.transitions:
@@ -85,11 +85,11 @@ class NetRules:
             found.append(arcs)
         return found
 
-    @cached_property
+    @lazy
     def _fixed_rates(self) -> list[float | None]:
         return [self._fixed(transition.entry, self._rate_scope) for transition in self.layout.transitions]
 
-    @cached_property
+    @lazy
     def _ranks(self) -> list[list[int]]:
         """Immediate transitions before timed ones, each by falling priority."""
         keys = [
@@ -179,7 +179,7 @@ class NetRules:
         finally:
             self._asking.pop()
 
-    @cached_property
+    @lazy
     def _reading_rates(self) -> NetRules:
         """A guard that asks for a rate makes the graph depend on it."""
         return NetRules(self.model, self.layout, self._scope, self._scope)

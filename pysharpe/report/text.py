@@ -8,12 +8,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pysharpe import events
+from pysharpe.errors import DeckError, DeckWarning
 from pysharpe.events import Origin, Style
 from pysharpe.report.document import Document
 from pysharpe.values import Value
 
 RULE = "\n" + "-" * 43 + "\n\n"
 _INDENT = " " * 5
+_HELD = 2000  # characters
 _SHORT_EXPONENT = re.compile(r"(?<=e[+-])(?=\d\d\n)")
 _HEADINGS = {
     "absorbing": "conditional CDF for time of reaching this absorbing state",
@@ -26,33 +28,48 @@ class TextReport(Document):
     def __init__(self, write: Callable[[str], object], exponent_digits: int = 3) -> None:
         self._write = write
         self._wide = exponent_digits == 3
+        self._held = ""
 
     def write(self, event: events.Event, origin: Origin) -> None:
-        indent, style = _INDENT * len(origin.indices), origin.style
-        match event:
-            case events.Values(labels, values):
-                lines = [
-                    f"{indent}{a}:   {self._number(float(b), style, True)}\n"
-                    for a, b in zip(labels, values, strict=True)
-                ]
-                self._write("".join(lines) + ("" if indent else RULE))
-            case events.Pass():
-                name, point = origin.indices[-1]
-                self._write(f"\n{indent[5:]}{name}={point + 0.0:f}\n")
-            case events.Binding(name, value):
-                self._write(f"{indent}{name} <- {value + 0.0:f}\n")
-            case events.Text(text):
-                self._write(text + "\n")
-            case events.Passes():
-                self._write(self._passes(event, indent, style))
-            case events.Table():
-                self._write(self._table(event, style) + (RULE if event.last else ""))
-            case events.Formula():
-                self._write("\n".join(self._formula(event, style)) + "\n" + RULE)
-            case events.MinimalSets():
-                self._write("\n".join(_sets(event)) + "\n" + RULE)
-            case events.Products():
-                self._write("\n".join(_products(event)) + "\n" + RULE)
+        """A pass's heading and binds go out with its first result, which saves a sweep most of its writes."""
+        indent = _INDENT * len(origin.indices)
+        if isinstance(event, events.Pass):
+            name, point = origin.indices[-1]
+            self._held += f"\n{indent[5:]}{name}={point + 0.0:f}\n"
+        elif isinstance(event, events.Binding):
+            self._held += f"{indent}{event.name} <- {event.value + 0.0:f}\n"
+        else:
+            self._release(self._text(event, indent, origin.style))
+        if len(self._held) > _HELD:
+            self._release()
+
+    def _release(self, text: str = "") -> None:
+        text, self._held = self._held + text, ""
+        self._write(text)
+
+    def end_deck(self, warnings: list[DeckWarning], error: DeckError | None) -> None:
+        self._release()
+
+    def _text(self, event: events.Event, indent: str, style: Style) -> str:
+        if isinstance(event, events.Values):
+            text = ""
+            for label, value in zip(event.labels, event.values, strict=True):
+                text += f"{indent}{label}:   {self._number(float(value), style, True)}\n"
+            return text if indent else text + RULE
+        if isinstance(event, events.Text):
+            return event.text + "\n"
+        if isinstance(event, events.Passes):
+            return self._passes(event, indent, style)
+        if isinstance(event, events.Table):
+            return self._table(event, style) + (RULE if event.last else "")
+        if isinstance(event, events.Formula):
+            lines = self._formula(event, style)
+        elif isinstance(event, events.MinimalSets):
+            lines = _sets(event)
+        else:
+            assert isinstance(event, events.Products)
+            lines = _products(event)
+        return "\n".join(lines) + "\n" + RULE
 
     def _number(self, value: float, style: Style, result: bool = False) -> str:
         text = f"{0.0 if result and abs(value) < style.floor else value + 0.0:.{style.digits}e}"

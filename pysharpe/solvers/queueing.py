@@ -6,11 +6,11 @@ lose digits or leave the range of a double, as they do in mean value analysis. A
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pysharpe.lazy import lazy
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats
 
@@ -40,7 +40,7 @@ class Network:
         self._counts = np.indices([count + 1 for count in customers], sparse=True)
         self._loads: dict[int, Load] = {}
 
-    @cached_property
+    @lazy
     def _log_factorials(self) -> Any:
         return np.append(self._type(0), np.cumsum(np.log(np.arange(1, sum(self._customers) + 1, dtype=self._type))))
 

@@ -1,78 +1,89 @@
-"""Building a module's binary decision diagram with OxiDD."""
+"""Building a module's binary decision diagram with OxiDD, by a race between variable orders."""
 
 from __future__ import annotations
 
-from collections.abc import Set
-from typing import Any
+import sys
+from collections.abc import Iterable, Set
 
-import numpy as np
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import DDMemoryError
 
-from pysharpe.errors import Fault
 from pysharpe.solvers.boolean.diagram import Diagram
 from pysharpe.solvers.boolean.graph import Graph
+from pysharpe.solvers.boolean.manager import MAX_CACHE, flatten, node_limit_fault, with_stack_for
 from pysharpe.solvers.boolean.orders import candidate_orders
 from pysharpe.solvers.watcher import Watcher
 
-MAX_VARIABLES = 40_000  # OxiDD recurses once for each, and crashes well above this
-_FIRST_BUDGET = 100_000
+# Each round's budget of nodes, and how many orders go on from it beside the steady one.
+_ROUNDS = ((100_000, 3), (600_000, 1), (4_000_000, 1), (sys.maxsize, 0))
+_SLACK = 1 << 17  # nodes, which OxiDD counts in batches
 
 
-def node_limit_fault(limit: int) -> Fault:
-    cause = f"the decision diagram needs more than the limit of {limit:,} nodes"
-    return Fault(cause, hint="--max-nodes raises the limit")
+class _OverBudget(Exception):
+    pass
 
 
 def build(
     graph: Graph, nodes: list[int], variables: Set[int], limit: int, watcher: Watcher
 ) -> tuple[Diagram, list[int]]:
-    """The diagram of the last of `nodes`, and the variables that are its inputs."""
-    if len(variables) > MAX_VARIABLES:
-        raise Fault(f"{len(variables):,} events depend on each other; the limit is {MAX_VARIABLES:,}")
+    """The diagram of the last of `nodes`, and the variables that are its inputs.
+
+    Each order gets a budget of nodes. If none finishes, those that got furthest go on with a larger one.
+    Early progress can mislead, so the steady order always goes on.
+    """
     gates = [node for node in nodes if node not in variables]
-    budget = _FIRST_BUDGET
-    while True:
-        budget = min(budget, limit)
-        for order in candidate_orders(graph, nodes, variables):
-            try:
-                top = _build(graph, gates, order, budget)
-                return flatten(top, top.manager.false(), top.manager.true()), order
-            except DDMemoryError:
-                pass
-        if budget == limit:
-            raise node_limit_fault(limit)
-        budget *= 4
+
+    def race() -> tuple[Diagram, list[int]]:
+        steady, others = candidate_orders(graph, nodes, variables)
+        runners: Iterable[list[int]] = others
+        for budget, kept in _ROUNDS:
+            budget = min(limit, budget + 20 * len(nodes))
+            results = []
+            for order in runners:
+                attempt = _Attempt(budget, collecting=budget == limit, watcher=watcher)
+                try:
+                    return attempt.run(graph, gates, order), order
+                except (DDMemoryError, _OverBudget):
+                    results.append((attempt.done, order))
+            if budget == limit:
+                break
+            ranked = [order for _, order in sorted(results, key=lambda result: -result[0]) if order is not steady]
+            runners = [steady, *ranked[:kept]] if kept == 1 else [*ranked[:kept], steady]
+        raise node_limit_fault(limit)
+
+    return with_stack_for(len(variables), race)
 
 
-def _build(graph: Graph, gates: list[int], order: list[int], budget: int) -> BDDFunction:
-    manager = BDDManager(budget, budget, 1)
-    manager.add_vars(len(order))
-    made = {node: manager.var(level) for level, node in enumerate(order)}
-    for gate in gates:
-        inputs = [~made[i >> 1] if i & 1 else made[i >> 1] for i in graph.inputs[gate]]
-        made[gate] = _at_least(graph.k[gate], inputs, manager)
-    return made[gates[-1]]
+class _Attempt:
+    """OxiDD collects garbage in the background. Only the last attempts lean on that, so a race has one outcome."""
 
+    def __init__(self, budget: int, collecting: bool, watcher: Watcher) -> None:
+        self._capacity = budget if collecting else int(1.1 * budget) + _SLACK
+        self._budget, self._collecting, self._watcher = budget, collecting, watcher
+        self.done = 0  # inputs joined
 
-def _at_least(k: int, inputs: list[BDDFunction], manager: BDDManager) -> BDDFunction:
-    inputs.sort(key=lambda function: -(function.node_level() or 0))  # each then adds above the rest
-    reached = [manager.true()] + [manager.false()] * k
-    for done, function in enumerate(inputs):
-        for count in range(min(k, done + 1), max(0, k - len(inputs) + done), -1):
-            reached[count] = function.ite(reached[count - 1], reached[count])
-    return reached[k]
+    def run(self, graph: Graph, gates: list[int], order: list[int]) -> Diagram:
+        manager = BDDManager(self._capacity, min(self._budget, MAX_CACHE), 1)
+        manager.add_vars(len(order))
+        made = {node: manager.var(level) for level, node in enumerate(order)}
+        uses = graph.uses(gates)
+        for at, gate in enumerate(gates):
+            self._watcher.progress(f"building a decision diagram: gate {at:,} of {len(gates):,}")
+            inputs = [~made[i >> 1] if i & 1 else made[i >> 1] for i in graph.inputs[gate]]
+            made[gate] = self._at_least(graph.k[gate], inputs, manager)
+            for literal in graph.inputs[gate]:
+                uses[literal >> 1] -= 1
+                if not uses[literal >> 1]:
+                    del made[literal >> 1]
+        return flatten(made[gates[-1]], manager.false(), manager.true())
 
-
-def flatten(function: Any, false: Any, true: Any) -> Diagram:
-    number = {false: 0, true: 1}
-    nodes = [function] if function not in number else []
-    number.setdefault(function, 2)
-    inputs, children = [0, 0], [0, 0, 1, 1]
-    for node in nodes:
-        inputs.append(node.node_level())
-        for child in node.cofactors():
-            children.append(known := number.setdefault(child, len(number)))
-            if known == len(nodes) + 2:
-                nodes.append(child)
-    return Diagram.sorted_from(np.array(inputs), np.array(children[::2]), np.array(children[1::2]), number[function])
+    def _at_least(self, k: int, inputs: list[BDDFunction], manager: BDDManager) -> BDDFunction:
+        inputs.sort(key=lambda function: -(function.node_level() or 0))  # each then adds above the rest
+        reached = [manager.true()] + [manager.false()] * k
+        for done, function in enumerate(inputs):
+            for count in range(min(k, done + 1), max(0, k - len(inputs) + done), -1):
+                reached[count] = function.ite(reached[count - 1], reached[count])
+            if not self._collecting and (manager.gc_count() or manager.approx_num_inner_nodes() > self._budget):
+                raise _OverBudget
+            self.done += 1
+        return reached[k]

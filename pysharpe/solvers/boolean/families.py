@@ -6,7 +6,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from oxidd.util import DDMemoryError
 from oxidd.zbdd import ZBDDManager
 
 from pysharpe.errors import Fault
-from pysharpe.solvers.boolean.bdd import MAX_VARIABLES, flatten, node_limit_fault
+from pysharpe.lazy import lazy
 from pysharpe.solvers.boolean.circuit import Circuit, Decision, Event, Step, Threshold
 from pysharpe.solvers.boolean.diagram import Diagram, threshold_diagram
+from pysharpe.solvers.boolean.manager import MAX_CACHE, flatten, node_limit_fault, with_stack_for
 from pysharpe.values import Value
 
 MAX_COPIES = 200_000
@@ -83,7 +84,7 @@ class Family:
             )
         return self._fold([0, 1, *values], lambda first, high, low: first * high + low)[-1]
 
-    @cached_property
+    @lazy
     def total(self) -> int:
         return self.sum_of_products([1] * len(self.events))
 
@@ -151,7 +152,8 @@ def minimal_sets(circuit: Circuit, paths: bool, node_limit: int) -> Family:
             sets = diagram_of(step._replace(k=k), node_limit)  # read as zero-suppressed, it has the k-subsets
         else:
             assert isinstance(step, Decision)
-            sets = _minimal_solutions(step.diagram, len(step.inputs), paths, node_limit)
+            count = len(step.inputs)
+            sets = with_stack_for(count, partial(_minimal_solutions, step.diagram, count, paths, node_limit))
         number = np.arange(sets.size) + len(events) + len(nodes)
         number[:2] = 0, 1
         for tested, first, last in sets.levels:
@@ -163,12 +165,10 @@ def minimal_sets(circuit: Circuit, paths: bool, node_limit: int) -> Family:
 
 def _minimal_solutions(diagram: Diagram, inputs: int, dual: bool, node_limit: int) -> Diagram:
     """For a monotone function, a set is minimal with an input if it is minimal given the input and not without."""
-    if inputs > MAX_VARIABLES:
-        raise Fault(f"{inputs:,} events depend on each other; the limit is {MAX_VARIABLES:,}")
     with_input, without = (diagram.low, diagram.high) if dual else (diagram.high, diagram.low)
     budget = min(node_limit, 20 * diagram.size + 4 * inputs + 1000)
     while True:
-        manager = ZBDDManager(max(budget, 4 * inputs + 1000), budget, 1)
+        manager = ZBDDManager(max(budget, 4 * inputs + 1000), min(budget, MAX_CACHE), 1)
         manager.add_vars(inputs)
         sets = [manager.base(), manager.empty()] if dual else [manager.empty(), manager.base()]
         try:

@@ -4,34 +4,76 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Set
 
+import numpy as np
+
 from pysharpe.solvers.boolean.graph import Graph
 
-
-def candidate_orders(graph: Graph, nodes: list[int], variables: Set[int]) -> Iterator[list[int]]:
-    """`nodes` are the module's gates and variables, each after its inputs."""
-    top = nodes[-1]
-    gates = [node for node in nodes if node not in variables]
-    uses = graph.uses(gates)
-    weight = dict.fromkeys(variables, 1.0)
-    for gate in gates:
-        weight[gate] = sum(weight[literal >> 1] for literal in graph.inputs[gate])
-    keys: list[Callable[[int], float]] = [
-        lambda node: -weight[node],
-        lambda node: weight[node],
-        lambda node: 0,
-        lambda node: -uses[node],
-    ]
-    for key in keys:
-        yield _depth_first(graph, top, variables, key)
+_FEW_VARIABLES = 10
+_FORCE_ROUNDS = 60
+_WEIGHING_WORK = 300_000  # variables times inputs
 
 
-def _depth_first(graph: Graph, top: int, variables: Set[int], key: Callable[[int], float]) -> list[int]:
+def candidate_orders(graph: Graph, nodes: list[int], variables: Set[int]) -> tuple[list[int], Iterator[list[int]]]:
+    """The steadiest order, and all of them. `nodes` are the module's gates and variables, each after its inputs."""
+    inputs = {node: [literal >> 1 for literal in graph.inputs[node]] for node in nodes if node not in variables}
+    uses = graph.uses(list(inputs))
+    leaves = dict.fromkeys(variables, 1.0)
+    for gate, below in inputs.items():
+        leaves[gate] = sum(leaves[node] for node in below)
+    largest_first = _depth_first(inputs, nodes[-1], lambda node: -leaves[node])
+
+    def orders() -> Iterator[list[int]]:
+        if len(variables) > _FEW_VARIABLES:
+            yield _force(inputs, largest_first)
+        yield largest_first
+        if len(variables) * uses.total() <= _WEIGHING_WORK:
+            yield _by_weight(inputs, nodes[-1], largest_first)
+        yield _depth_first(inputs, nodes[-1], lambda node: -uses[node])
+        yield _depth_first(inputs, nodes[-1], lambda node: leaves[node])
+
+    return largest_first, orders()
+
+
+def _depth_first(inputs: dict[int, list[int]], top: int, key: Callable[[int], float]) -> list[int]:
     order, seen, stack = [], set(), [top]
     while stack:
         if (node := stack.pop()) not in seen:
             seen.add(node)
-            if node in variables:
-                order.append(node)
+            if node in inputs:
+                stack += sorted(inputs[node], key=key)[::-1]
             else:
-                stack += sorted((literal >> 1 for literal in graph.inputs[node]), key=key)[::-1]
+                order.append(node)
+    return order
+
+
+def _force(inputs: dict[int, list[int]], start: list[int]) -> list[int]:
+    """Move each node towards the centres of the gates that it belongs to (Aloul, Markov and Sakallah, 2003)."""
+    place = {node: float(at) for at, node in enumerate(start)}
+    for gate, below in inputs.items():
+        place[gate] = sum(place[node] for node in below) / len(below)
+    index = {node: at for at, node in enumerate(place)}
+    gates, members = np.array([(at, index[n]) for at, gate in enumerate(inputs) for n in (gate, *inputs[gate])]).T
+    sizes, memberships = np.bincount(gates), np.bincount(members)
+    positions = np.array(list(place.values()))
+    for _ in range(_FORCE_ROUNDS):
+        centres = np.bincount(gates, positions[members]) / sizes
+        positions[np.argsort(np.bincount(members, centres[gates]) / memberships, kind="stable")] = range(len(place))
+    return [start[at] for at in np.argsort(positions[: len(start)])]
+
+
+def _by_weight(inputs: dict[int, list[int]], top: int, start: list[int]) -> list[int]:
+    """Share a weight out from the top, take the heaviest variable, and repeat (Minato, Ishiura and Yajima, 1990)."""
+    order, left = [], dict.fromkeys(start)
+    while left:
+        live: dict[int, list[int]] = {}
+        for gate, below in inputs.items():
+            if kept := [node for node in below if node in left or node in live]:
+                live[gate] = kept
+        inputs, weight = live, {top: 1.0}
+        for gate in reversed(live):
+            share = weight[gate] / len(live[gate])
+            for node in live[gate]:
+                weight[node] = weight.get(node, 0.0) + share
+        order.append(max(left, key=weight.__getitem__))
+        del left[order[-1]]
     return order

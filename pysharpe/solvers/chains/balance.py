@@ -44,7 +44,7 @@ def costs(rates: Matrix) -> Costs:
 def sojourn_solver(rates: Matrix, exits: Floats, watcher: Watcher, solves: int = 3) -> Sojourn:
     """The function from a start to the expected time in each state, for states that are all left in the end."""
     if is_dense(rates):
-        return fundamental(rates, exits).__rmatmul__
+        return fundamental(rates, exits).T.dot
     return _SparseSojourn(rates, exits, watcher, solves)
 
 

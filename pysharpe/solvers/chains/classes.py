@@ -30,7 +30,7 @@ class Classes(NamedTuple):
 
 def classify(rates: Matrix) -> Classes:
     if is_dense(rates):
-        return _classify_dense((rates > 0).tobytes(), len(rates))
+        return _classify_dense(rates.astype(bool).tobytes(), len(rates))
     from scipy.sparse.csgraph import connected_components
 
     count, labels = connected_components(rates, connection="strong")

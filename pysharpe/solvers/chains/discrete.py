@@ -6,12 +6,12 @@ times. Only the steps themselves, and variances, need more.
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pysharpe.errors import Fault
+from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.matrices import edge_list, is_dense
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.chains.squaring import Powers
@@ -34,12 +34,12 @@ class DiscreteProcess(Process):
     def on(self, chain: Chain, start: Floats) -> Process:
         return DiscreteProcess(chain, start, self.stays)
 
-    @cached_property
+    @lazy
     def _powers(self) -> Powers:
         jumps = self.chain.rates if is_dense(self.chain.rates) else self.chain.rates.toarray()
         return Powers(1.0, jumps + np.diag(self.stays), np.eye(self.chain.size))
 
-    @cached_property
+    @lazy
     def _walk(self) -> Walk:
         from pysharpe.solvers.chains.uniformization import Walk
 

@@ -1,9 +1,12 @@
 """Dense elimination that never subtracts."""
 
+import contextlib
+
 import numpy as np
 
 from pysharpe.values import Floats
 
+_TINY = 6
 _UNBLOCKED = 32
 
 
@@ -15,6 +18,9 @@ def fundamental(rates: Floats, exits: Floats) -> Floats:
     cannot be left within the range of a double, the result is not finite.
     """
     size = len(exits)
+    if 0 < size <= _TINY:
+        with contextlib.suppress(ZeroDivisionError):
+            return _sweep_lists(rates, exits)
     if size <= _UNBLOCKED:
         return _sweep(rates, exits)
     half = size // 2
@@ -43,3 +49,21 @@ def _sweep(rates: Floats, exits: Floats) -> Floats:
         table += column * scaled
         table[k] = scaled
     return table[:, :size]
+
+
+def _sweep_lists(rates: Floats, exits: Floats) -> Floats:
+    """The same on lists, for the few states at which NumPy's overhead is most of the cost."""
+    table = rates.tolist()
+    for row, leaving in zip(table, exits.tolist(), strict=False):
+        row.append(leaving)
+    columns = range(len(table) + 1)
+    for k, row in enumerate(table):
+        row[k], pivot = 1.0, sum(row[k + 1 :])
+        for j in columns:
+            row[j] /= pivot
+        for other in table:
+            if (factor := other[k]) and other is not row:
+                other[k] = 0.0
+                for j in columns:
+                    other[j] += factor * row[j]
+    return np.array(table)[:, :-1]

@@ -84,7 +84,9 @@ def stationary(rates: Matrix, solve_coarse: Callable[[Matrix], Floats], watcher:
             flows, residual = _settle(sweep, _normal(flows * shares[regions]))
         if residual > wanted / 10:
             before, method = flows, lgmres if stalls % 3 == 2 else bicgstab
-            flows = _correct(sweep, flows, flows, max(0.3 * wanted / residual, 1e-4 if shift > residual else 1e-9), method)
+            flows = _correct(
+                sweep, flows, flows, max(0.3 * wanted / residual, 1e-4 if shift > residual else 1e-9), method
+            )
             if residual < 1e-3 and shift < residual:
                 condition = max(condition, float(np.abs(flows / before - 1).max()) / residual)
     raise Fault(f"the iteration did not converge: its largest relative residual is {max(residual, shift):.1e}")

@@ -18,7 +18,7 @@ def rate_matrix(size: int, source: Ints, target: Ints, rate: Floats) -> Matrix:
     if size > DENSE_STATES:
         return sparse_rates(size, source, target, rate)
     dense = totals_by(source * size + target, rate, size * size)
-    dense[:: size + 1] = 0
+    dense[:: size + 1] = 0.0
     return dense.reshape(size, size)
 
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import math
 
 import numpy as np
 
 from pysharpe.errors import Fault
+from pysharpe.lazy import lazy
 from pysharpe.solvers.chains import balance
 from pysharpe.solvers.chains.classes import classify
 from pysharpe.solvers.chains.gth import fundamental
@@ -37,11 +38,11 @@ class Chain:
         """Roughly how many numbers the chain and its solutions hold."""
         return 40 * self.size**2 + 60_000 if is_dense(self.rates) else 10 * int(self.rates.nnz) + 2_000_000
 
-    @cached_property
+    @lazy
     def totals(self) -> Floats:
         return out_rates(self.rates)
 
-    @cached_property
+    @lazy
     def stationary(self) -> Floats:
         """Each closed class's own long-run distribution, side by side; 0 for the transient states."""
         shares = unit(self.size, self.classes.absorbing)
@@ -56,9 +57,9 @@ class Chain:
 
     def _transient_part(self) -> tuple[Matrix, Floats]:
         transient = self.classes.transient
-        return among(self.rates, transient), (self.rates @ self.classes.recurrent)[transient]
+        return among(self.rates, transient), self.rates.dot(self.classes.recurrent).take(transient)
 
-    @cached_property
+    @lazy
     def _sojourn(self) -> balance.Sojourn:
         return balance.sojourn_solver(*self._transient_part(), self.watcher)
 
@@ -67,8 +68,8 @@ class Chain:
         transient = self.classes.transient
         times = np.zeros(self.size)
         if len(transient):
-            times[transient] = self._sojourn(start[transient])
-        if not np.isfinite(times.sum()):
+            times[transient] = self._sojourn(start.take(transient))
+        if not math.isfinite(times[times.argmax()]):
             raise Fault("overflow: the time until the chain is absorbed is beyond the range of a double")
         return times
 
@@ -95,12 +96,12 @@ class Process:
             self._sojourns.append(self.chain.sojourn(self._sojourns[-1]))
         return self._sojourns[order]
 
-    @cached_property
+    @lazy
     def entries(self) -> Floats:
         """The expected number of entries to each state, from the start or from a transient state."""
         return self.start + self.sojourn() @ self.chain.rates
 
-    @cached_property
+    @lazy
     def limit(self) -> Floats:
         """The long-run distribution, in which each closed class keeps its share."""
         chain = self.chain
@@ -112,7 +113,7 @@ class Process:
 
     def stopped_at(self, states: Ints) -> Process:
         """The process that ends on reaching any of the states."""
-        if not self.chain.totals[states].any():
+        if states is self.chain.classes.absorbing or not self.chain.totals[states].any():
             return self
         if self._stopped is None or self._stopped[0] != states.tobytes():
             self._stopped = states.tobytes(), self._without_exits(states)
@@ -132,7 +133,7 @@ class Process:
         rates = rate_matrix(size + 1, source, np.where(source == state, size, target), rate)
         return self.on(Chain(rates, self.chain.watcher), np.append(self.start, 0.0))
 
-    @cached_property
+    @lazy
     def _transient(self) -> Transient:
         return Transient(self.chain.rates, self.start, self.chain.watcher)
 

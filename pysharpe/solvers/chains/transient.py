@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pysharpe.errors import Fault
+from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.balance import costs
 from pysharpe.solvers.chains.matrices import Matrix, is_dense, out_rates
 from pysharpe.solvers.chains.squaring import Squaring
@@ -51,11 +51,11 @@ class Transient:
         steps = min(seconds / (1e-5 + 1.5e-9 * (self._rates.nnz + len(self._start))), MAX_STEPS)
         return max(steps, 1000) / self._fastest if self._fastest else math.inf
 
-    @cached_property
+    @lazy
     def _fastest(self) -> float:
         return float(out_rates(self._rates).max())
 
-    @cached_property
+    @lazy
     def _stiff_seconds(self) -> float:
         size = len(self._start)
         if size <= _SQUARED_STATES:
@@ -85,19 +85,18 @@ class Transient:
             self._last = last = times.copy(), accumulated, self._squaring.solve(self._start, times, accumulated)
         return rewards @ last[2]
 
-    @cached_property
+    @lazy
     def _squaring(self) -> Squaring:
-        self._watcher.note("transient solution by Taylor series and squaring")
         return Squaring(self._rates if is_dense(self._rates) else self._rates.toarray())
 
-    @cached_property
+    @lazy
     def _uniformization(self) -> Uniformization:
         from pysharpe.solvers.chains.uniformization import Uniformization
 
         self._watcher.note("transient solution by uniformization")
         return Uniformization(self._rates, self._start, self._watcher)
 
-    @cached_property
+    @lazy
     def _krylov(self) -> Krylov:
         from pysharpe.solvers.chains.krylov import Krylov
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from pysharpe.lazy import lazy
 from pysharpe.solvers.formulas.exponomial import Exponomial
 from pysharpe.solvers.formulas.precision import Derivation, agree, derivations, doubles
 from pysharpe.values import Floats
@@ -58,7 +58,7 @@ class _Function:
             size += np.abs(term) * (1 + np.nan_to_num(np.abs(logs.imag) + np.minimum(np.abs(logs.real), 800) / 100))
         return np.where(size <= _CANCELLATION * np.abs(total), total, np.nan)
 
-    @cached_property
+    @lazy
     def _series(self) -> tuple[float, Floats]:
         """A unit of time, and the Taylor coefficients in it."""
         items = self._formula.items()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -64,10 +65,13 @@ class _Search:
     def run(self, watcher: Watcher) -> Reachability:
         table, memory = self._table, _memory()
         done = frontiers = 0
+        levels = [0]  # where each begins
         next_leap, next_check, patience = _PATIENCE, 2000, _PATIENCE
         while done < table.count:
             batch = max(256, _BATCH_WORDS // (max(len(self._lists[0]), 1) * table.packing.words))
-            stop = min(table.count, done + batch)
+            if done == levels[-1]:
+                levels.append(table.count)
+            stop = min(levels[-1], done + batch)
             self._expand(done, stop)
             done, frontiers = stop, frontiers + 1
             watcher.progress(f"exploring the net: {table.count:,} markings")
@@ -83,12 +87,23 @@ class _Search:
             if next_check <= table.count > done:
                 next_check = 4 * table.count
                 self._check_bounded(done)
-        empty = np.zeros(0, np.int32)
-        for lists in self._lists:
-            for at, parts in enumerate(lists):
-                lists[at] = [np.concatenate([empty, *parts], dtype=np.int32)]
-        markings = Packed(table.markings().keys.copy(), table.packing, keep=False)
-        return Reachability(markings, *([parts[0] for parts in lists] for lists in self._lists))
+        return self._graph(levels)
+
+    def _graph(self, levels: list[int]) -> Reachability:
+        """Sorted within each level, like markings lie side by side, which makes products with the rates faster."""
+        keys = self._table.markings().keys
+        order = np.arange(keys.shape[1], dtype=np.int32)
+        for start, stop in itertools.pairwise(levels):
+            if stop - start > _THIN:
+                order[start:stop] = start + np.argsort(keys[0, start:stop])
+        number = np.empty_like(order)
+        number[order] = np.arange(len(order), dtype=np.int32)
+        joined: list[list[Ints]] = [[], [], []]
+        for lists, arrays in zip(self._lists, joined, strict=True):
+            for parts in lists:
+                arrays.append(np.concatenate([number[:0], *map(number.take, parts)]))
+                parts.clear()
+        return Reachability(Packed(keys.take(order, axis=1), self._table.packing, keep=False), *joined)
 
     def _expand(self, start: int, stop: int) -> None:
         markings = self._table.markings(start, stop)
