@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 FORMATS = ("png", "svg", "pdf")
 MAX_PANELS = 24
 MAX_CURVES = 40  # in a panel
-_LOG_RANGE = 1e3
+_LOG_RANGE = 200
 
 
 class _Panel(NamedTuple):
