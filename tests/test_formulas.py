@@ -101,10 +101,8 @@ def test_exponents_that_differ_only_by_rounding_merge():
 
 
 def test_terms_that_are_zero_but_for_rounding_are_left_out():
-    # Starting in these shares, the two stages and the one together are a single exponential.
-    found = terms(
-        "markov m\na b .7\nb c .1\nend\na .7/(.7-.1) - 7/6\nb 1\nend\ncdf(m)".replace("a .7/(.7-.1) - 7/6\n", "")
-    )
+    """Both states fail at the rate .1, so the rate between them cannot show."""
+    found = terms("markov m\na b .7\na c .3 - .2\nb c .1\nend\nend\ncdf(m)")
     same_terms(found, [(1, 0, 0), (-1, 0, -0.1)])
     found = terms("markov m\na b .7 - .1\na c .1\nb c .1\nend\nend\ncdf(m)")
     same_terms(found, [(1, 0, 0), (-1, 0, -0.1)])

@@ -47,7 +47,9 @@ def _positive(given: Answer) -> Value:
 
 def _count(given: Answer) -> int:
     value = scalar(plain(given))
-    _refuse(value, abs(value - round(value)) > 1e-9 or value < 0.5, "{} is not a whole number from 1 up")
+    _refuse(
+        value, abs(value - round(value)) > 1e-9 or not 0.5 < value < 1e15, "{} is not a whole number from 1 to 1e15"
+    )
     return round(value)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.named import probability
 from pysharpe.errors import Fault
+from pysharpe.evaluation.arithmetic import finite
 from pysharpe.evaluation.scope import Scope
 from pysharpe.events import Formula, Term
 from pysharpe.models.base import Model
@@ -41,7 +42,8 @@ def formula_of(
     )
     if masses.finite <= 0:
         return formula
-    return formula._replace(mean=scalar(distribution.mean()), variance=scalar(distribution.variance()))
+    mean, variance = finite(distribution.mean(), "the mean"), finite(distribution.variance(), "the variance")
+    return formula._replace(mean=scalar(mean), variance=scalar(variance))
 
 
 class Lifetime(Model):

@@ -25,6 +25,7 @@ _SHAPES = {
     "kofn": "kofn name k, n, input...",
     "transition": "name ind expression, or name dep place expression",
 }
+_CLOSING = {"COMMA": "','", "SEMICOLON": "';'", "RPAR": "')'", "$END": "the end of the line"}
 _TOKEN_NAMES = {"NUMBER": "an expression", "NAME": "a name", "WORD": "a name", "$END": "the end of the line"}
 
 
@@ -59,10 +60,9 @@ def explain(error: UnexpectedInput, line: Line, rule: str) -> Fault:
 
 
 def _expected(error: UnexpectedInput) -> str:
-    parser = getattr(error, "interactive_parser", None)
-    accepted = parser.accepts() if parser else set()
-    if "TIMES" in accepted:
-        closing = [mark for name, mark in (("SEMICOLON", "';'"), ("RPAR", "')'")) if name in accepted]
+    accepted = error.interactive_parser.accepts()
+    if "TIMES" in accepted or accepted & {"SEMICOLON", "RPAR"} == {"SEMICOLON"}:
+        closing = (mark for name, mark in _CLOSING.items() if name in accepted)
         return " or ".join(["an operator", *closing])
     if "NUMBER" in accepted:
         return "an expression"

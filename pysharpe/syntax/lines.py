@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from lark import Token, UnexpectedInput
+from lark.parsers.lalr_interactive_parser import InteractiveParser
 
 from pysharpe.errors import Fault
 from pysharpe.syntax import tree
@@ -76,6 +77,13 @@ class LineParser:
 
     def _parse(self, text: str, rule: str) -> Any:
         parser = line_parser().parse_interactive(text, rule)
+        try:
+            return self._feed(parser, text)
+        except UnexpectedInput as error:
+            error.interactive_parser = parser  # which knows what it would have accepted
+            raise
+
+    def _feed(self, parser: InteractiveParser, text: str) -> Any:
         token = None
         terms = None
         for token in parser.iter_parse():

@@ -116,6 +116,8 @@ class _File:
             self.statements.extend(self._statement(reader.take(), in_function=False))
         if line is None:
             self.balanced = not needs_end
+            if needs_end and reader.swallowed:
+                raise reader.swallowed
             if needs_end:
                 self.warnings.append(DeckWarning("the deck's last 'end' is missing", reader.lines[-1].place()))
             return
@@ -182,8 +184,9 @@ class _File:
                 bindings.append(self._binding(row, "binding"))
             except Fault:
                 if keyword(row) in (*STATEMENT_RULES, *LAYOUTS):
-                    raise self.reader.unclosed(line, f"line {row.number} reads as a statement") from None
+                    raise self.reader.still_open(line, row) from None
                 raise
+            self.reader.note_row(line, row)
         return tuple(bindings)
 
     def _binding(self, line: Line, rule: str) -> tree.Bind:

@@ -13,6 +13,7 @@ from pysharpe.syntax.lines import LineParser
 from pysharpe.syntax.source import Line
 
 _KEYWORD = re.compile(r"[\s\\]*([^\W\d_][\w.]*)")
+_COMMON_STATEMENT = re.compile(r"\s*(?:expr|bind|var|func|echo|format|cdf|eval)[\s(]")
 _END = re.compile(r"\s*(?:(?i:end)\s*$|end\s|END\s+\*)")
 
 # The grammar rule of each statement's first line.
@@ -51,6 +52,7 @@ class Reader:
         self.position = 0
         self.depth = self._outer_depth = depth
         self.guesses = guesses
+        self.swallowed: Fault | None = None  # the likely cause, should the deck run out of `end`s
 
     @property
     def nested(self) -> bool:
@@ -82,6 +84,14 @@ class Reader:
     @staticmethod
     def unclosed(opener: Line, hint: str = "") -> Fault:
         return Fault(f"this '{keyword(opener) or 'section'}' lacks an 'end'", opener.place(), hint=hint)
+
+    def still_open(self, opener: Line, line: Line) -> Fault:
+        return self.unclosed(opener, f"line {line.number} reads as a statement, but the section is still open there")
+
+    def note_row(self, opener: Line, line: Line) -> None:
+        """`bind x 1` is also an edge, and `expr x` a binding, so a lost `end` can turn statements into rows."""
+        if self.swallowed is None and _COMMON_STATEMENT.match(line.text):
+            self.swallowed = self.still_open(opener, line)
 
     @contextmanager
     def inside(self, opener: Line) -> Iterator[None]:

@@ -81,9 +81,9 @@ class _Rows:
             row = self.reader.parser.row(line, forms if isinstance(forms, str) else _form_of(line, forms))
         except Fault:
             if _is_statement(self.reader, line):
-                hint = f"line {line.number} reads as a statement, but the model is still open there"
-                raise self.reader.unclosed(self.header, hint) from None
+                raise self.reader.still_open(self.header, line) from None
             raise
+        self.reader.note_row(self.header, line)
         return row._replace(body=self.section(body)) if body else row
 
 

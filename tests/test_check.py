@@ -1,0 +1,93 @@
+from xml.etree import ElementTree
+
+import pytest
+from support import command
+
+from pysharpe.report.compare import Tolerance, differences
+
+LOOP = "\nt=1.000000\n      R(t):   9.9000e-001\n\nt=2.000000\n      R(t):   9.8000e-001\n"
+
+
+def found(output, reference, excerpt=False, **tolerance):
+    return list(differences(output, reference, Tolerance(**tolerance), excerpt))
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "tolerance", "agree"),
+    [
+        ("9.41568758e-001", "9.41568804e-01", {}, True),
+        ("9.41568758e-001", "9.41568804e-01", {"relative": 0}, False),
+        ("9.99999990e-001", "9.99999500e-001", {}, False),
+        ("9.99999990e-001", "9.99999500e-001", {"absolute": 1e-6}, True),
+        ("1.2346e+003", "1.2345e+003", {"relative": 0}, True),
+        ("1.2347e+003", "1.2345e+003", {}, False),
+        ("1.0000e-020", "2.0000e-020", {}, False),
+        ("1.0000e-006", "0.0000e+000", {}, False),
+        ("-1.0000e+000", "1.0000e+000", {}, False),
+        ("1.0000e+000", "1.#QNAe+000", {}, False),
+    ],
+)
+def test_tolerances(ours, theirs, tolerance, agree):
+    assert (found(f" x:   {ours}\n", f"x: {theirs}", **tolerance) == []) == agree
+
+
+def test_what_is_ignored():
+    reference = (
+        "Input parameters values: a=1\nOutput:\n-----\nt = 1.000000\nR(t) :9.9000e-01\nt=2.000000\nR(t): 9.8000e-01"
+    )
+    assert found(LOOP, reference) == []
+
+
+def test_a_difference_shows_label_loop_numbers_and_error():
+    assert found(LOOP, LOOP.replace("9.8000", "9.7000")) == [
+        "line 6: R(t) at t = 2.000000: got 9.8000e-001, expected 9.7000e-001 "
+        "(error 1.0e-02, relative 1.0e-02; allowed 1.0e-05)"
+    ]
+
+
+def test_missing_and_extra_lines_fail():
+    assert found(LOOP, "hello\n" + LOOP) == ["line 1: missing from the output: hello"]
+    assert found(LOOP + "hello", LOOP)[0].endswith(": hello")
+    assert found(" f(1.0e+03):   1.0e+00", " f(1.1e+03):   1.0e+00")
+
+
+def test_excerpts():
+    assert found(LOOP, "t=2.000000\nR(t): 9.8000e-01", excerpt=True) == []
+    assert found(LOOP, "R(t): 9.8000e-01", excerpt=True) == []
+    assert found(LOOP, "t=1.000000\nR(t): 9.8000e-01", excerpt=True)
+    assert found(LOOP, "t=2.000000\nt=1.000000", excerpt=True)
+    assert found(LOOP, "\n-----\n", excerpt=True)
+
+
+def test_update_then_pass_then_fail(tmp_path):
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "a.in").write_text("loop i,1,9\nexpr i<2\nend\nend")
+    (tmp_path / "sub" / "b.SHP").write_text("expr 2\nend")
+    missing = command("check", tmp_path)
+    assert (missing.returncode, missing.stderr.count(b"is missing")) == (2, 2)
+    assert command("check", tmp_path, "--update").stdout.endswith(b"2 updated, 0 unchanged\n")
+    assert command("check", tmp_path, "--exact").returncode == 0
+    assert command("check", tmp_path, "--exact", "--exponent-digits", "2").returncode == 1
+    (tmp_path / "a.out").write_text((tmp_path / "a.out").read_text().replace("0.0000e", "3.0000e"))
+    failed = command("check", tmp_path, "--junit", tmp_path / "report.xml")
+    assert (failed.returncode, failed.stdout.count(b"expected 3.0000e+000")) == (1, 5)
+    assert b"and 3 more" in failed.stdout
+    suite = ElementTree.parse(tmp_path / "report.xml").find("testsuite")
+    assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("2", "1", "0")
+    assert "i<2 at i = 2" in suite.find("testcase/failure").text
+
+
+def test_patterns_against_and_nothing_found(tmp_path):
+    (tmp_path / "ex9.16").write_text("expr 1\nend")
+    (tmp_path / "ex9.16.out").write_text("1: 1.0000e+00")
+    assert command("check", tmp_path).returncode == 2
+    assert command("check", tmp_path, "--pattern", "*").stdout.endswith(b"1 passed, 0 failed\n")
+    (tmp_path / "other.txt").write_text("1: 2.0000e+00")
+    assert command("check", tmp_path / "ex9.16", "--against", tmp_path / "other.txt").returncode == 1
+
+
+def test_update_keeps_the_transcript_of_a_deck_that_fails(tmp_path):
+    (tmp_path / "a.in").write_text("expr 1\nexpr x\nend")
+    (tmp_path / "a.out").write_text("precious")
+    assert command("check", tmp_path, "--update").returncode == 2
+    assert (tmp_path / "a.out").read_text() == "precious"
