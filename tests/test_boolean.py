@@ -203,6 +203,12 @@ def test_sets_of_a_tree_with_negation_are_refused():
     assert "negation" in error_of("ftree m\nbasic a prob(.1)\nnot top a\nend\nmincuts(m)").message
 
 
+def test_the_mean_of_a_falling_probability_comes_with_a_warning():
+    deck = "ftree m\nbasic a defective(.5, 1)\nnot top a\nend\nexpr mean(m)"
+    assert ask(deck) == close([-1])
+    assert "negation" in warnings_of(deck)
+
+
 def test_the_node_limit_is_a_clear_refusal():
     rows = "".join(f"repeat e{i} prob(.1)\n" for i in range(60))
     rows += "".join(f"and g{i} e{i} e{i * 7 % 60} e{(i * 23 + 5) % 60}\n" for i in range(60))

@@ -54,6 +54,7 @@ def test_output_is_utf8_under_any_locale():
         ("picture.in", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "binary file"),
         ("model.mkv", b"Markov_Chain\n3 states\n", "project file"),
         ("model.rgl", b"\xac\xed\0\5sr", "project file"),
+        ("coloured.in", b"\x1b[31mexpr\x1b[0m 1\n", "colour codes"),
         ("empty.in", b"* nothing\n", "empty"),
     ],
 )

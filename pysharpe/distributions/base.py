@@ -65,10 +65,20 @@ class Distribution(ABC):
 
     def mean(self) -> Value:
         """Given a finite time, as is the variance."""
-        return self._integrated(1)[0] if self.monotone else self._formula_moments[0]
+        return self._moments(1)[0]
 
     def variance(self) -> Value:
-        return self._integrated(2)[1] if self.monotone else self._formula_moments[1]
+        return self._moments(2)[1]
+
+    def _moments(self, order: int) -> tuple[float, float]:
+        """A density that changes sign is a difference, which a formula integrates better."""
+        if not (self.monotone and self.coherent):
+            try:
+                return self._formula_moments
+            except NoFormula:
+                if not self.monotone:
+                    raise
+        return self._integrated(order)
 
     def _finite_masses(self) -> Masses:
         if not self.fixed:
@@ -92,7 +102,7 @@ class Distribution(ABC):
             return np.array(rows)
 
         share = float(masses.continuous / masses.finite)
-        times, weights = time_rule(integrand, self.span(), lambda sums: abs(sums[0] - share) <= 1e-7 * share + 1e-13)
+        times, weights = time_rule(integrand, self.span(), lambda sums: abs(sums[0] - share) <= 1e-7 * abs(share) + 1e-13)
         mean = float(weights[1].sum())
         spread = float((weights[0] * (times / unit - mean)) @ (times / unit - mean)) if order > 1 else 0.0
         return mean * unit, (spread + float(masses.zero / masses.finite) * mean**2) * unit * unit

@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 # What word processors and slides put in place of a blank or a minus sign.
 _PASTED = str.maketrans(
@@ -78,8 +78,12 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError:
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = tidy(text)
-    if _CONTROLS.search(text):
-        raise Fault("this is a binary file, not text", Place(name), hint="save the deck as plain text")
+    if control := _CONTROLS.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        coloured = text.startswith("\x1b[", control.start())
+        cause = "the text has a terminal's colour codes" if coloured else "this is a binary file, not text"
+        hint = f"line {line} has the control character {control[0]!r}; save the file as plain text"
+        raise Fault(cause, Place(name), hint=hint)
     return text
 
 
