@@ -62,6 +62,7 @@ CHAIN = "markov m\nup down 1\nend\nend\n"
         ("loop i,1,1e5\nloop j,1,1e5\nend\nend", 2, "limit of 100,000,000"),
         ("expr sum(i, 1, 1e300, i)", 1, "limit of 100,000,000"),
         ("while 1\necho x\nend", 1, "never end"),
+        ("bind i 0\nbind s 0\nwhile i < 9\nbind s s + 1\nend", 3, "never end"),
         ("if 1\n" * 101 + "end\n" * 101, 101, "limit of 100"),
         ("format 1000", 1, "100 digits"),
         ("bind l 0,5", 1, "decimal comma"),

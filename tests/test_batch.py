@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -7,7 +10,7 @@ from support import command
 import pysharpe
 from pysharpe.batching import pool
 
-ENDLESS = "bind n 0\nwhile 1\nbind n n + 1\nend\nend"
+ENDLESS = "bind n 0\nwhile n >= 0\nbind n n + 1\nend\nend"
 
 
 @pytest.fixture
@@ -34,6 +37,16 @@ def test_it_keeps_folders_and_goes_on_past_failures(decks, tmp_path):
     assert b"timed out after 2 seconds" in done.stderr
     assert files(tmp_path / "out") == ["a.out", "bad.out.partial", "sub/a.out"]
     assert (tmp_path / "out" / "a.out").read_text().startswith(" x:   5.0000e+000")
+
+
+def test_progress_shows_on_a_terminal(decks, tmp_path):
+    screen, terminal = pytest.importorskip("pty").openpty()
+    arguments = [sys.executable, "-m", "pysharpe", "batch", decks, "--out-dir", tmp_path / "out", "--set", "x=1"]
+    done = subprocess.run(arguments, stdout=subprocess.PIPE, stderr=terminal)
+    os.close(terminal)
+    with open(screen, "rb", buffering=0) as shown:
+        assert b"ran 1 of 3 decks" in shown.read(4096)
+    assert b"ran " not in done.stdout
 
 
 def test_it_goes_on_past_a_dead_worker(decks, tmp_path, monkeypatch):

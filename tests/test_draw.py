@@ -22,6 +22,12 @@ def test_every_example_draws(path):
     assert any("->" in line for line in lines)
 
 
+def test_k_and_n_are_as_written():
+    drawn = command("draw", "-", stdin=b"block b(k)\ncomp x exp(1)\nkofn top min(k, 2), 3, x\nend\nend").stdout.decode()
+    assert 'label="min(k, 2) of 3"' in drawn
+    assert drawn.count("exp(1)") == 3
+
+
 def test_rates_are_as_written_and_names_are_escaped():
     deck = b'markov other\nx y 1\nend\nend\nmarkov m\na"]&b <c> (1 - c)*unbound\nend\nend\nexpr mean(m)\nend'
     assert command("draw", "-", "--model", "m", stdin=deck).stdout.decode().splitlines()[3:-1] == [

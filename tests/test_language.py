@@ -132,6 +132,11 @@ def test_top_level_if_and_while():
     assert values("bind n 0\nwhile n < 3\nbind n n + 1\nif n == 2\nexpr n\nelse\nexpr -n\nend\nend") == [-1, 2, -3]
 
 
+def test_a_long_while_may_end_through_a_function_and_a_var():
+    deck = "bind n 0\nvar left 2000 - n\nfunc step()\nbind n n + 1\n0\nend\nwhile left\nbind y step()\nend"
+    assert ask(deck, "n") == [2000]
+
+
 def test_words_are_text_and_keywords_are_free():
     deck = "MARKOV LOOP\n02 2 1\n2 5-3 1\n5-3 exit 1\nexit loop 1\nloop reward 1\nreward é.1 1\nEND\n02 1\nend"
     assert ask(deck, "mean (LOOP)", "Mean(LOOP, 5-3)", "prob( LOOP , é.1 )") == close([6, 3, 1])

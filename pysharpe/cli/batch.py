@@ -34,7 +34,8 @@ def command(paths: tuple[str, ...], out_dir: str, output_format: str, **given: A
     decks = find_decks(roots, given["patterns"] or PATTERNS)
     template = Job("", options.run_options(given), output_format, int(given["exponent_digits"]))
     failed = 0
-    with Console() as console:
+    with Console(quiet_start=0) as console:
+        console.progress(f"ran 0 of {len(decks):,} decks")
         running = results(roots, decks, Path(out_dir), template, given["jobs"] or default_jobs(), given["timeout"])
         for done, result in enumerate(running, 1):
             console.write(f"ERROR   {result.deck}\n" if result.error else f"ok      {result.deck} -> {result.output}\n")

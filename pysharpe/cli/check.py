@@ -62,7 +62,8 @@ def command(paths: tuple[str, ...], against: str | None, junit_file: str | None,
     options.refuse_overwriting(junit_file, [*decks, *transcripts])
     template = Job("", options.run_options(given), "text", int(given["exponent_digits"]))
     done: list[Verdict] = []
-    with Console() as console:
+    with Console(quiet_start=0) as console:
+        console.progress(f"checked 0 of {len(decks):,} decks")
         for verdict in verdicts(decks, transcripts, how, template, given["jobs"] or default_jobs(), given["timeout"]):
             done.append(verdict)
             console.write(f"{verdict.status:<7} {verdict.deck}\n")

@@ -10,14 +10,14 @@ from pysharpe.errors import DeckWarning
 from pysharpe.events import Monitor
 from pysharpe.files import encoded
 
-_QUIET_START = 0.5  # seconds
-_INTERVAL = 0.1
+_INTERVAL = 0.1  # seconds
 
 
 class Console(Monitor):
-    def __init__(self) -> None:
+    def __init__(self, quiet_start: float = 0.5) -> None:
+        """Progress shows on a terminal, after so many seconds."""
         self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        self._next = time.monotonic() + _QUIET_START
+        self._next = time.monotonic() + quiet_start
         self._shown = 0
 
     def write(self, text: str) -> None:
@@ -43,7 +43,7 @@ class Console(Monitor):
     def clear(self) -> None:
         if self._shown:
             print(f"\r{'':<{self._shown}}\r", end="", file=sys.stderr, flush=True)
-            self._shown = 0
+            self._shown, self._next = 0, 0.0
 
     def __enter__(self) -> Console:
         return self

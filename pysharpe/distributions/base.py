@@ -34,6 +34,7 @@ class Masses(NamedTuple):
 class Distribution(ABC):
     """F(t), which may have mass at 0 and at infinity. Its parameters may be arrays, unless it is `fixed`."""
 
+    footprint = 30  # roughly how many numbers it keeps alive
     fixed = True
     constant = False  # whether F is the same at every t
     monotone = True  # false where F is only a probability at time t, as that of being in a state
@@ -102,7 +103,9 @@ class Distribution(ABC):
             return np.array(rows)
 
         share = float(masses.continuous / masses.finite)
-        times, weights = time_rule(integrand, self.span(), lambda sums: abs(sums[0] - share) <= 1e-7 * abs(share) + 1e-13)
+        times, weights = time_rule(
+            integrand, self.span(), lambda sums: abs(sums[0] - share) <= 1e-7 * abs(share) + 1e-13
+        )
         mean = float(weights[1].sum())
         spread = float((weights[0] * (times / unit - mean)) @ (times / unit - mean)) if order > 1 else 0.0
         return mean * unit, (spread + float(masses.zero / masses.finite) * mean**2) * unit * unit

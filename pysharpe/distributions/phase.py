@@ -23,7 +23,7 @@ class Occupancy(Distribution):
     monotone = False
 
     def __init__(self, process: Process, states: Ints) -> None:
-        self.process = process
+        self.process, self.footprint = process, process.chain.footprint
         self._count = len(states)
         self.inside = unit(process.chain.size, states)
 

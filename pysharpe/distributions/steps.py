@@ -16,7 +16,7 @@ class Discrete(Distribution):
 
     def __init__(self, inner: Occupancy) -> None:
         self.inner = inner
-        self.monotone = inner.monotone
+        self.monotone, self.footprint = inner.monotone, inner.footprint
 
     def tails(self, t: Value) -> Tails:
         return self.inner.tails(t)

@@ -24,6 +24,7 @@ class Structure(Distribution):
         self.circuit, self.events = circuit, events
         parts = events.values()
         self.fixed = all(part.fixed for part in parts)
+        self.footprint = sum(part.footprint for part in set(parts)) + 40_000
         self.constant = all(part.constant for part in parts)
         self.monotone = all(part.monotone for part in parts)
         self.coherent = coherent and all(part.coherent for part in parts)

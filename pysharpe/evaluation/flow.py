@@ -9,9 +9,12 @@ import numpy as np
 from pysharpe.errors import Fault
 from pysharpe.evaluation.expressions import answer, number, steps, value
 from pysharpe.evaluation.passes import check_passes
+from pysharpe.evaluation.reads import reach
 from pysharpe.evaluation.scope import Scope
 from pysharpe.syntax import tree
 from pysharpe.values import Answer, Floats, Tails, Value
+
+_SUSPECT_PASSES = 1000
 
 
 class Flow:
@@ -56,6 +59,14 @@ class Flow:
             self.run(statement.body, scope)
             if context.changes == before:
                 raise Fault("this 'while' would never end: a pass changes no variable")
+            if passes == _SUSPECT_PASSES and not _can_end(statement, scope):
+                raise Fault("this 'while' would never end: nothing in it changes its condition")
+
+
+def _can_end(statement: tree.While, scope: Scope) -> bool:
+    used = reach((statement.condition,), scope)
+    changed = reach((statement,), scope).changed
+    return "" in changed or "" in used.models or bool(changed & (used.variables | used.calls | used.models))
 
 
 class _Activation(Flow):

@@ -22,6 +22,7 @@ from pysharpe.interpreter.settings import information
 from pysharpe.limits import MAX_DIGITS
 from pysharpe.models.laws import Poly
 from pysharpe.syntax import tree
+from pysharpe.syntax.mentions import mentions
 from pysharpe.syntax.source import Line
 from pysharpe.values import Floats, Value, plain, scalar
 
@@ -105,7 +106,8 @@ class Session(Flow):
                 self._define(name, Variable(self._overridden(name, value)))
             case tree.Func():
                 self._define(FUNCTION + statement.name, Function(statement))
-                self._printing |= _binds(statement.body)  # then even `expr` may change a variable
+                # A function that binds lets even `expr` change a variable.
+                self._printing = self._printing or bool(mentions(statement.body).changed)
             case tree.Poly():
                 self._define(POLY + statement.name, Poly(statement))
             case tree.ModelDefinition():
@@ -218,11 +220,3 @@ class Session(Flow):
                 self._context.verbose = state == "on"
             case ("info", topic), _:
                 self._write(events.Text(information(topic, self._epsilons, self._context.limits)), statement.line)
-
-
-def _binds(body: tree.Body) -> bool:
-    for statement in body:
-        inner = [branch for _, branch in statement.branches] if isinstance(statement, tree.If) else []
-        if isinstance(statement, tree.Bind) or any(map(_binds, [getattr(statement, "body", ()), *inner])):
-            return True
-    return False

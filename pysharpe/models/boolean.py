@@ -127,7 +127,7 @@ class BooleanModel(Lifetime):
 
     def distribution(self, scope: Scope, gate: str | None = None) -> Structure:
         if gate not in self._structures:
-            self._structures[gate] = Memo(lambda inner: self._structure(inner, gate), lambda s: 30 * len(s.events))
+            self._structures[gate] = Memo(lambda inner: self._structure(inner, gate), lambda s: s.footprint)
         return self._structures[gate].get(scope)
 
     def _structure(self, scope: Scope, gate: str | None) -> Structure:

@@ -69,7 +69,7 @@ def net_sketch(name: str, layout: NetLayout) -> Sketch:
         sketch.nodes.append(SketchNode(f"place {at}", entry.words[0] + tokens, "place"))
     for at, transition in enumerate(layout.transitions):
         entry, key = transition.entry, f"transition {at}"
-        lines = [transition.name, " ".join([*(f"#({place}) *" for place in entry.words[1:]), entry.text()])]
+        lines = [transition.name, " per token in ".join([entry.text(), *entry.words[1:]])]
         lines += [f"{word} {entry.text(position)}" for word, position in transition.clauses.items()]
         sketch.nodes.append(SketchNode(key, "\n".join(lines), "immediate" if transition.immediate else "timed"))
         for kind, arcs in transition.arcs.items():

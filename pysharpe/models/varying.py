@@ -8,7 +8,7 @@ from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.varying import VaryingOccupancy, VaryingProcess
 from pysharpe.errors import Fault
 from pysharpe.evaluation.expressions import at_once, value
-from pysharpe.evaluation.reads import read_ahead
+from pysharpe.evaluation.reads import reach
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.chain import ChainModel
 from pysharpe.models.rows import Entry, entries
@@ -29,7 +29,9 @@ class VaryingMarkov(ChainModel):
         known: dict[int, bool] = {}
         for entry in rows:
             if id(entry.row) not in known:
-                known[id(entry.row)] = read_ahead(entry.row.values, scope, self._clock, frozenset(entry.indices or ()))
+                indices = frozenset(entry.indices or ())
+                used = reach(entry.row.values, scope, unread=indices | {self._clock}).variables
+                known[id(entry.row)] = self._clock in used - indices
         return [known[id(entry.row)] for entry in rows]
 
     def edge_rates(self, layout: Layout, scope: Scope) -> Floats:
@@ -83,7 +85,7 @@ class VaryingMarkov(ChainModel):
 
 
 class _Rates:
-    """Evaluates the rates long after the model was asked for. `read_ahead` has fixed every name that they use."""
+    """Evaluates the rates long after the model was asked for. `reach` has fixed every name that they use."""
 
     def __init__(self, layout: Layout, fixed: Floats, varying: dict[int, Entry], clock: str, scope: Scope) -> None:
         self.source, self.target = layout.source, layout.target

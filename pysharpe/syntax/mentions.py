@@ -12,20 +12,23 @@ from pysharpe.syntax.source import Line
 class Mentions(NamedTuple):
     variables: set[str]  # read or bound anywhere but as a parameter or an index
     calls: set[str]  # functions and distributions
-    models: set[str | None]  # None for an evaluated word
+    models: set[str]  # "" for an evaluated word
+    changed: set[str]  # bound or defined; "" for an evaluated word
 
 
 def mentions(nodes: tuple[Any, ...]) -> Mentions:
-    found = Mentions(set(), set(), set())
+    found = Mentions(set(), set(), set(), set())
     pending: list[tuple[Any, frozenset[str]]] = [(nodes, frozenset())]
     while pending:
         node, hidden = pending.pop()
+        if isinstance(node, (tree.Bind, tree.Var, tree.Func, tree.Poly, tree.ModelDefinition)):
+            found.changed.add(node.name if isinstance(node.name, str) else "")
         if isinstance(node, (tree.Name, tree.Bind, tree.Var)) and node.name not in hidden:
             found.variables.add(node.name)
         elif isinstance(node, tree.Call):
             found.calls.add(node.name)
         elif isinstance(node, tree.Measure):
-            found.models.add(node.model if isinstance(node.model, str) else None)
+            found.models.add(node.model if isinstance(node.model, str) else "")
             found.calls.update(part for part in node.parts if isinstance(part, str) and node.name.startswith("srn_"))
         elif isinstance(node, (tree.Func, tree.Poly, tree.ModelDefinition)):
             clock = [node.clock] if isinstance(node, tree.ModelDefinition) and node.clock else []

@@ -3,8 +3,9 @@
 import re
 
 from pysharpe.syntax import tree
+from pysharpe.syntax.lines import separators
 
-_NEXT_CLAUSE = re.compile(r"(?i)(?:\b(?:guard|priority)|,)?\s*$")
+_NEXT_CLAUSE = re.compile(r"(?i)\b(?:guard|priority)[\s\\]*$")
 
 
 def as_written(row: tree.Row, position: int = 0) -> str:
@@ -13,10 +14,9 @@ def as_written(row: tree.Row, position: int = 0) -> str:
     if row.law:
         written = text[row.law.node.at :]
     else:
-        starts = [_start(text, value.shift + value.node.at) for value in row.values]
-        written = text[starts[position] :]
-        if position + 1 < len(starts):
-            written = _NEXT_CLAUSE.sub("", text[starts[position] : starts[position + 1]], count=1)
+        starts = [*(_start(text, value.shift + value.node.at) for value in row.values), len(text)]
+        written = _NEXT_CLAUSE.sub("", text[starts[position] : starts[position + 1]])
+        written = written[: next(separators(written, 0), None)]
     return " ".join(written.replace("\\", " ").split())
 
 

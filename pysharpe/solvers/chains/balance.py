@@ -52,13 +52,17 @@ class _SparseSojourn:
     def __init__(self, rates: Matrix, exits: Floats, watcher: Watcher, solves: int) -> None:
         self._rates, self._exits, self._watcher = rates, exits, watcher
         self._factors: Sojourn | None = None
-        if seconds := costs(rates).allowance(solves):
-            try:
-                self._factors = _factors(rates, exits, seconds, watcher)
-            except Fault:
-                watcher.note("elimination would be slow; iterating instead")
+        self._costs: Costs | None = costs(rates)
+        self._expected, self._solves = solves, 0
 
     def __call__(self, start: Floats) -> Floats:
+        self._solves += 1
+        if self._costs and (seconds := self._costs.allowance(max(self._expected, 2 * self._solves))):
+            self._costs = None  # factors pay off over the solves that are expected, or that have come
+            try:
+                self._factors = _factors(self._rates, self._exits, seconds, self._watcher)
+            except Fault:
+                self._watcher.note("elimination would be slow; iterating instead")
         if self._factors is None:
             try:
                 return self._iterate(np.maximum(start, 0)) - self._iterate(np.maximum(-start, 0))
@@ -80,7 +84,8 @@ class _SparseSojourn:
             rates = np.concatenate([rate, self._exits[states], start[states] / start.sum()])
             ends = np.concatenate([source + 1, each, first]), np.concatenate([target + 1, first, each])
             cycle = rate_matrix(len(states) + 1, *ends, rates)
-            shares = _coarse(cycle) if is_dense(cycle) else iterative.stationary(cycle, _coarse, self._watcher)
+            watcher = self._watcher if self._solves <= 3 else UNWATCHED
+            shares = _coarse(cycle) if is_dense(cycle) else iterative.stationary(cycle, _coarse, watcher)
             times[states] = shares[1:] / shares[0] * start.sum()
         return times
 

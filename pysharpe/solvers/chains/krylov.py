@@ -64,7 +64,7 @@ class Krylov:
     def _resolvent(self, shift: float) -> Sojourn:
         if self._solver is None or self._solver[0] != shift:
             self._solver = None
-            self._solver = shift, sojourn_solver(self._rates, np.full(len(self._start), shift), self._watcher, 300)
+            self._solver = shift, sojourn_solver(self._rates, np.full(len(self._start), shift), self._watcher, 50)
         return self._solver[1]
 
     def _march(self, times: Floats, rewards: Floats, accumulated: bool, shift: float, steps: int) -> Floats:
