@@ -30,7 +30,7 @@ def test_arrays_broadcast_and_may_shape_a_model():
         DECK.run().evaluate("1 - tvalue(t; m)", t=[1, 2], l=rates), np.exp(-rates * [1, 2]), rtol=1e-12
     )
     assert DECK.run({"l": "1/4"}).evaluate("mean(m)") == 4
-    assert DECK.evaluate("7", t=t).shape == t.shape
+    assert DECK.evaluate("7", l=t).shape == t.shape
 
 
 @pytest.mark.parametrize(("text", "given"), [("1 +", {}), ("", {}), ("1/t", {"t": [1, 0]}), ("t", {"t": np.nan})])
@@ -50,10 +50,26 @@ def test_overrides_replace_top_level_binds_or_supply_missing_ones():
     assert (swept.records[0].value, swept.warnings[0].line) == (2, 3)
 
 
-@pytest.mark.parametrize("name", ["rat", "x", "i"])
+@pytest.mark.parametrize("name", ["rat", "x", "i", "rate"])
 def test_an_override_that_could_change_nothing_is_an_error(name):
     with pytest.raises(pysharpe.DeckError, match=f"cannot set '{name}'"):
         run("bind rate 1\nfunc f(x) x\nloop i,1,2\nexpr f(i)\nend", **{name: 1})
+
+
+@pytest.mark.parametrize("value", ["2*l", None, np.array([1, 2]), float("inf")])
+def test_bad_overrides(value):
+    with pytest.raises(pysharpe.DeckError, match="<value of l>"):
+        DECK.run({"l": value})
+
+
+def test_evaluate_refuses_a_misspelt_name():
+    with pytest.raises(pysharpe.DeckError, match="cannot set 'lam'"):
+        DECK.evaluate("mean(m)", lam=3)
+
+
+def test_an_index_does_not_hide_an_outer_one_in_records():
+    records = run("block b\ncomp x exp(1)\nend\nloop t,5,5\neval(b) 2 2 1\nend").records
+    assert records[0].indices == {"t": 5, "t#2": 2}
 
 
 def test_a_loop_warns_once():

@@ -1,7 +1,7 @@
 from xml.etree import ElementTree
 
 import pytest
-from support import command
+from support import command, run
 
 from pysharpe.report.compare import Tolerance, differences
 
@@ -57,6 +57,21 @@ def test_excerpts():
     assert found(LOOP, "t=1.000000\nR(t): 9.8000e-01", excerpt=True)
     assert found(LOOP, "t=2.000000\nt=1.000000", excerpt=True)
     assert found(LOOP, "\n-----\n", excerpt=True)
+
+
+def test_an_excerpt_cannot_borrow_from_a_later_pass_or_model():
+    nested = run("loop i,1,2\nloop j,1,1\nexpr j\nend\nif i > 1\nexpr 5\nend\nexpr i*7\nend").transcript
+    assert found(nested, "i=1.000000\ni*7: 7.0000e+00\ni*7: 1.4000e+01", excerpt=True) == []
+    assert found(nested, "i=1.000000\ni*7: 1.4000e+01", excerpt=True)
+    assert found(nested, "i=1.000000\n5: 5.0000e+00", excerpt=True)
+    formulas = run("block b(l)\ncomp x exp(l)\nend\nblock c\ncomp x exp(2)\nend\ncdf(b; 1)\ncdf(c)").transcript
+    assert found(formulas, "CDF for system b:\nmean: 5.0000e-01", excerpt=True)
+    assert found(formulas, "CDF for system c:\nmean: 5.0000e-01", excerpt=True) == []
+
+
+def test_a_bind_in_a_loop_has_the_tolerance():
+    assert found("     x <- 1234.567890", "x <- 1234.567899") == []
+    assert found("     x <- 1234.567890", "x <- 1234.667890")
 
 
 def test_update_then_pass_then_fail(tmp_path):

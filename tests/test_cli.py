@@ -126,6 +126,13 @@ def test_plots_have_a_curve_for_each_expression_and_outer_index(tmp_path):
     assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_a_loop_that_runs_again_and_values_too_large_to_plot(tmp_path):
+    deck = b"bind n 0\nwhile n < 2\nbind n n+1\nloop t,1,3\nexpr n*t\nexpr -1e308\nend\nend\nend"
+    done = command("--plot", tmp_path / "p.svg", stdin=deck)
+    assert (done.returncode, done.stderr) == (0, b"pysharpe: warning: the plot leaves out values beyond 1e+250\n")
+    assert "n*t, run 2" in (tmp_path / "p.svg").read_text()
+
+
 def test_nothing_to_plot_is_an_error_that_keeps_the_output(tmp_path):
     done = command("--plot", tmp_path / "p.png", stdin=b"expr 1\nend")
     assert (done.returncode, done.stdout[:3], list(tmp_path.iterdir())) == (2, b" 1:", [])

@@ -5,7 +5,7 @@ import math
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ask, close, error_of, run, values, warnings_of
+from support import ask, close, command, error_of, run, values, warnings_of
 
 import pysharpe
 from pysharpe.interpreter import session
@@ -171,6 +171,13 @@ CYCLE = "markov m\nexpr b 1\nb expr 3\nend\n"
         ("loop i,1,2\nmarkov m\na b 2\nend\nend\nexpr mean(m)\nend", [0.5, 0.5]),
         ("if 1\nmarkov m\na b 2\nend\nend\nexpr mean(m)", [0.5]),
         ("markov m\na b 2\nend\nexpr mean(m)", [0.5]),
+        ("markov m\na format 2\nend\nformat 8\nexpr mean(m)", [0.5]),
+        ("markov m\ntype b 1\nb type 2\nend\ntype 1\nb 0\nend\nexpr tvalue(0; m, type)", [1]),
+        (
+            "bind i 1\nif 0\nmarkov a\n$i b 1\nb $i 1\nend\nend\nif 1\nmarkov c\n$i b 2\nend\nend\nexpr mean(c)\nend",
+            [0.5],
+        ),
+        ("markov m\nloop\\\ni,1,1\na b 1\nend\nreward\\\ndefault 2\nend\nend\nexpr cexrt(1; m)", [2]),
     ],
 )
 def test_the_optional_section_of_initial_probabilities(deck, expected):
@@ -182,6 +189,20 @@ def test_the_last_end():
     assert "missing" in pysharpe.loads("expr 1").run().warnings[0].message
     late = pysharpe.loads("expr 1\nend\nexpr 2 ) nonsense").run()
     assert (len(late.records), late.warnings[0].line) == (1, 3)
+
+
+def test_a_bind_among_the_edges_gets_a_warning():
+    assert "edge from the state 'bind'" in warnings_of("markov m\na b 1\nb a 1\nbind l 2\nend")
+
+
+def test_a_function_may_start_a_line_with_a_name_like_a_keyword():
+    assert ask("bind epsilon 2\nbind loop 3\nfunc f(x)\nepsilon basic 1\nloop*2\nepsilon*x\nend", "f(4)") == [8]
+
+
+def test_an_included_file_hides_built_ins_and_runs_up_to_its_error(tmp_path):
+    (tmp_path / "part.txt").write_text("func mean(x) 2*x\nexpr v\nexpr 1 +")
+    error = command(stdin=b"var v mean(2)\ninclude part.txt\nend", cwd=tmp_path)
+    assert (error.stdout[:12], error.stderr[:12]) == (b" v:   4.0000", b"part.txt:3:9")
 
 
 def test_include_is_relative_to_the_including_deck(tmp_path):

@@ -57,15 +57,15 @@ def command(paths: tuple[str, ...], output_format: str, plot_file: str | None, *
                 console.note(str(error))
                 failed = True
         document.close()
-        for each in documents:
-            if each.left_out:
-                console.note(f"pysharpe: warning: {each.left_out}")
-        if plot and plot_file and (failed or not plot.panels):
-            why = "a deck failed" if failed else "there is no loop with an 'expr', and no 'eval', to plot"
-            console.note(f"{plot_file}: error: not written, since {why}")
-            return 2
         if plot and plot_file:
-            options.save(plot_file, plot.picture(_suffix(plot_file)))
+            if plot.panels and not failed:
+                options.save(plot_file, plot.picture(_suffix(plot_file)))
+            else:
+                why = "a deck failed" if failed else "there is no loop with an 'expr', and no 'eval', to plot"
+                console.note(f"{plot_file}: error: not written, since {why}")
+                failed = True
+        for each in (each for each in documents if each.left_out):
+            console.note(f"pysharpe: warning: {each.left_out}")
     return 2 if failed else 0
 
 

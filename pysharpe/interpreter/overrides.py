@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from pysharpe.errors import Fault, Place, suggestion
 from pysharpe.syntax import tree
@@ -15,22 +15,36 @@ from pysharpe.syntax.source import Line
 def parse_overrides(
     deck: tree.ParsedDeck, given: Mapping[str, float | str], strict: bool
 ) -> dict[str, tree.Expression]:
-    """If `strict`, a name that neither the deck nor another override uses is an error: it could change nothing."""
     parsed = {name: _expression(name, value, deck) for name, value in given.items()}
-    if parsed and strict:
-        used = mentions(deck.statements).variables
-        for name, expression in parsed.items():
-            used |= mentions((expression,)).variables - {name}
-        for name in (name for name in parsed if name not in used):
-            cause = f"cannot set '{name}': the deck has no such variable"
-            raise deck.fault or Fault(cause, Place(deck.file), hint=suggestion(name, used))
+    if strict:
+        require_used(parsed, deck, tuple(parsed.values()))
     return parsed
+
+
+def require_used(names: Iterable[str], deck: tree.ParsedDeck, expressions: tuple[tree.Expression, ...]) -> None:
+    """A name that neither the deck nor the expressions read could change nothing, so it is likely a slip."""
+    used: set[str] = set()
+    for name in names:
+        for syntax in (expressions, deck.statements):
+            if name not in used:
+                found = mentions(syntax)
+                used |= found.variables | found.calls
+        if name not in used:
+            cause = f"cannot set '{name}': the deck never uses such a variable"
+            raise deck.fault or Fault(cause, Place(deck.file), hint=suggestion(name, used))
 
 
 def _expression(name: str, value: float | str, deck: tree.ParsedDeck) -> tree.Expression:
     source = f"<value of {name}>"
     if isinstance(value, str):
-        return parse_expression(value, source, deck.functions)
-    if not math.isfinite(value):
-        raise Fault(f"{value} is not a finite number", Place(source))
-    return tree.Expression(tree.Number(0, float(value)), Line(source, 1, str(value)))
+        expression = parse_expression(value, source, deck.functions)
+        if name in mentions((expression,)).variables:
+            raise Fault(f"this replaces the deck's value of '{name}', so it cannot use it", expression.place())
+        return expression
+    try:
+        number = float(value)
+    except (TypeError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise Fault(f"{value!r:.40} is neither a finite number nor an expression", Place(source))
+    return tree.Expression(tree.Number(0, number), Line(source, 1, str(number)))

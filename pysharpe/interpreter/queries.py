@@ -11,6 +11,7 @@ from pysharpe.errors import Fault, Place, suggestion
 from pysharpe.evaluation.expressions import at_once, number, value
 from pysharpe.evaluation.passes import BLOCK
 from pysharpe.evaluation.scope import MODEL
+from pysharpe.interpreter.overrides import require_used
 from pysharpe.interpreter.session import Session
 from pysharpe.sketch import Sketch
 from pysharpe.syntax.parser import parse_expression
@@ -21,11 +22,14 @@ _SOURCE = "<expression>"
 
 def evaluate(session: Session, text: str, given: Mapping[str, ArrayLike]) -> Value:
     """The given names act as loop indices, and arrays broadcast against each other."""
+    if not isinstance(text, str):
+        raise TypeError(f"the expression must be text, not {type(text).__name__}")
     arrays = {name: np.asarray(values, float) for name, values in given.items()}
     shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     flat = {name: np.broadcast_to(array, shape).ravel() for name, array in arrays.items() if array.ndim}
     with session.guarded():
         expression = parse_expression(text, _SOURCE, session.deck.functions)
+        require_used(arrays, session.deck, (expression, *session.overrides.values()))
         for name in (name for name, array in arrays.items() if not np.isfinite(array).all()):
             raise Fault(f"'{name}' is not finite", Place(_SOURCE))
         scope = session.scope.isolated().with_shared({n: float(a) for n, a in arrays.items() if not a.ndim})

@@ -47,7 +47,7 @@ class Session(Flow):
         self._report = report
         self._printing = report is not None
         self._given = options.overrides
-        self._overrides: dict[str, tree.Expression] = {}
+        self.overrides: dict[str, tree.Expression] = {}
         self._style = events.Style()
         self._epsilons: dict[str, float] = {}
         self._indices: tuple[tuple[str, float], ...] = ()
@@ -56,12 +56,12 @@ class Session(Flow):
     def run_deck(self) -> None:
         """Raises `DeckError`, after reporting all that comes before it."""
         with self.guarded():
-            self._overrides = parse_overrides(self.deck, self._given, strict=self._printing)
-            for name, expression in self._overrides.items():
+            self.overrides = parse_overrides(self.deck, self._given, strict=self._printing)
+            for name, expression in self.overrides.items():
                 self._define(name, Variable(expression))
-            self.run(self.deck.statements, self.scope)
             for warning in self.deck.warnings:
                 self._context.monitor.warning(warning)
+            self.run(self.deck.statements, self.scope)
             if self.deck.fault:
                 raise self.deck.fault
 
@@ -129,12 +129,12 @@ class Session(Flow):
         self._context.changes += 1
 
     def _overridden(self, name: str, written: tree.Expression) -> tree.Expression:
-        if name not in self._overrides:
+        if name not in self.overrides:
             return written
         if self._indices or self._repeating:
             self._context.warn(f"this loop rebinds '{name}', and only top-level binds are overridden")
             return written
-        return self._overrides[name]
+        return self.overrides[name]
 
     def repeat(self, statement: tree.While, scope: Scope) -> None:
         outer, self._repeating = self._repeating, True

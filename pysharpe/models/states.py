@@ -128,10 +128,12 @@ class StateModel(Lifetime):
         for section, caption in (("rewards", "reward"), ("initial", "start")):
             for entry in entries(self.section(section), scope):
                 self.find(layout.states, entry.words[0], "state", entry.row)
-                notes[entry.words[0]] += [f"{caption} {entry.text()}"] if entry.text() != "0" else []
+                notes[entry.words[0]] += (
+                    [f"{caption} {entry.text()}"] if (caption, entry.text()) != ("start", "0") else []
+                )
         nodes = [
             SketchNode(state, "\n".join(lines), "state" if state in left else "final") for state, lines in notes.items()
         ]
-        return Sketch(
-            self.name, nodes, [SketchEdge(entry.words[0], entry.words[1], entry.text()) for entry in layout.edges]
-        )
+        default = [text for entry in entries(self.section("default reward"), scope) for text in entry.texts()]
+        edges = [SketchEdge(entry.words[0], entry.words[1], entry.text()) for entry in layout.edges]
+        return Sketch(", default reward ".join([self.name, *default]), nodes, edges)

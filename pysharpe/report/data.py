@@ -12,7 +12,7 @@ from typing import Any
 from pysharpe import events
 from pysharpe.errors import DeckError, DeckWarning
 from pysharpe.report.document import Document
-from pysharpe.report.records import records_of
+from pysharpe.report.records import named_indices, records_of
 from pysharpe.syntax import tree
 from pysharpe.version import __version__
 
@@ -56,7 +56,7 @@ def _diagnostic(problem: DeckError | DeckWarning) -> dict[str, Any]:
 
 
 def _items(event: events.Event, origin: events.Origin) -> Iterator[dict[str, Any]]:
-    where = {"indices": dict(origin.indices), "file": origin.file, "line": origin.line}
+    where = {"indices": named_indices(origin.indices), "file": origin.file, "line": origin.line}
     match event:
         case events.Passes():
             for single, source in events.single_passes(event, origin):
@@ -119,13 +119,14 @@ def _text(cell: str) -> str:
     return f"'{cell}" if _NOT_TEXT.match(cell) and cell not in ("e", "E") else cell
 
 
-def _index_names(body: tree.Body) -> Iterator[str]:
+def _index_names(body: tree.Body, outer: tuple[tuple[str, float], ...] = ()) -> Iterator[str]:
     for statement in body:
         if isinstance(statement, tree.Loop):
-            yield statement.range.name
+            yield from named_indices(inner := (*outer, (statement.range.name, 0)))
+            yield from _index_names(statement.body, inner)
         elif isinstance(statement, tree.Eval):
-            yield events.table_variable(statement.measure.name)
-        if isinstance(statement, (tree.Loop, tree.While)):
-            yield from _index_names(statement.body)
+            yield from named_indices((*outer, (events.table_variable(statement.measure.name), 0)))
+        elif isinstance(statement, tree.While):
+            yield from _index_names(statement.body, outer)
         elif isinstance(statement, tree.If):
-            yield from _index_names(tuple(inner for _, branch in statement.branches for inner in branch))
+            yield from _index_names(tuple(each for _, branch in statement.branches for each in branch), outer)

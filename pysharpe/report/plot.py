@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import io
+import itertools
 import math
 import textwrap
 import warnings
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 FORMATS = ("png", "svg", "pdf")
 MAX_PANELS = 24
 MAX_CURVES = 40  # in a panel
+_LARGEST = 1e250  # Matplotlib overflows in placing the ticks
 _LOG_RANGE = 200
 
 
@@ -71,6 +74,9 @@ class Plot(Document):
         if key not in self.panels and len(self.panels) == MAX_PANELS:
             self.left_out = f"the plot shows only the first {MAX_PANELS} loops and tables"
             return
+        if max(np.abs(each).max() for each in (x, *values.values)) > _LARGEST:
+            self.left_out = f"the plot leaves out values beyond {_LARGEST:g}"
+            return
         name = head.file.replace("\\", "/").rpartition("/")[2]
         curves = self.panels.setdefault(key, _Panel(f"{name}, line {head.line}", variable, defaultdict(list))).curves
         for label, y in zip(values.labels, values.values, strict=True):
@@ -91,13 +97,15 @@ class Plot(Document):
         style = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "pysharpe"}
         columns = 1 if len(self.panels) < 3 else 2
         rows = math.ceil(len(self.panels) / columns)
-        with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
-            warnings.simplefilter("ignore")
+        with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type]
+            warnings.simplefilter("always")
             figure = Figure(figsize=(8.5 * columns, 4.6 * rows), dpi=110, layout="constrained")
             for at, panel in enumerate(self.panels.values(), 1):
                 _draw(figure.add_subplot(rows, columns, at), panel)
             metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
             figure.savefig(data := io.BytesIO(), format=file_format, metadata=metadata)
+        if file_format != "svg" and any("Glyph" in str(warning.message) for warning in caught):
+            self.left_out = "the plot's font lacks some characters of the labels; an .svg keeps them"
         return data.getvalue()
 
 
@@ -109,16 +117,26 @@ def wants_log_axis(curves: list[Floats]) -> bool:
     return any(np.quantile(curve[curve > 0], 0.1, method="lower") < values.max() / _LOG_RANGE for curve in curves)
 
 
+def _curves(panel: _Panel) -> Iterator[tuple[str, Floats, Floats]]:
+    """A loop that runs again with the same outer indices, as in a `while`, gives a curve for each run."""
+    names = [name for name, _ in panel.curves]
+    for (name, line), parts in panel.curves.items():
+        x, y = (np.hstack(column) for column in zip(*parts, strict=True))
+        steps = np.sign(np.diff(x))
+        restarts = np.flatnonzero(steps != (steps[:1] if steps[:1].any() else 2)) + 1
+        name += f" (line {line})" if names.count(name) > 1 else ""
+        for run, (xs, ys) in enumerate(zip(np.split(x, restarts), np.split(y, restarts), strict=True), 1):
+            yield f"{name}, run {run}" if len(restarts) else name, xs, ys
+
+
 def _draw(axes: Axes, panel: _Panel) -> None:
     from matplotlib.ticker import FuncFormatter, NullFormatter
 
-    names = [name for name, _ in panel.curves]
-    curves = [[np.hstack(column) for column in zip(*parts, strict=True)] for parts in panel.curves.values()]
-    for at, ((name, line), (x, y)) in enumerate(zip(panel.curves, curves, strict=True)):
-        label = textwrap.shorten(name, 100, placeholder=" ...") if " " in name[:90] else name[:100]
-        label = textwrap.fill(label + (f" (line {line})" if names.count(name) > 1 else ""), 40)
+    curves = list(itertools.islice(_curves(panel), MAX_CURVES))
+    for at, (name, x, y) in enumerate(curves):
+        label = textwrap.fill(name if len(name) < 160 else f"{name[:100]} ... {name[-50:]}", 40)
         axes.plot(x, y, label=label, marker="." if len(x) <= 30 else "", linestyle=("-", "--", "-.", ":")[at // 10])
-    if wants_log_axis([y for _, y in curves]):
+    if wants_log_axis([y for _, _, y in curves]):
         axes.set_yscale("log", nonpositive="mask")
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
@@ -126,4 +144,4 @@ def _draw(axes: Axes, panel: _Panel) -> None:
         axes.ticklabel_format(axis="y", useOffset=False)
     axes.set(title=panel.title, xlabel=panel.variable)
     axes.grid(alpha=0.3)
-    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small" if len(names) < 20 else 6)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small" if len(curves) < 20 else 6)

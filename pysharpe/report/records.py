@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from pysharpe import events
@@ -24,9 +24,20 @@ def tidy_label(label: str) -> str:
     return " ".join(label.replace("\\", " ").split())
 
 
+def named_indices(indices: Iterable[tuple[str, float]]) -> dict[str, float]:
+    """An index with the name of an outer one is numbered."""
+    named: dict[str, float] = {}
+    for name, point in indices:
+        key, count = name, 1
+        while key in named:
+            key = f"{name}#{(count := count + 1)}"
+        named[key] = point
+    return named
+
+
 def records_of(event: events.Event, origin: events.Origin) -> Iterator[Record]:
     def record(label: str, value: float, *more: tuple[str, float]) -> Record:
-        indices = dict((*origin.indices, *more))
+        indices = named_indices((*origin.indices, *more))
         return Record(label=tidy_label(label), value=value + 0.0, indices=indices, file=origin.file, line=origin.line)
 
     if isinstance(event, events.Values):

@@ -39,6 +39,13 @@ class LineParser:
         except Fault as fault:
             raise fault.placed(line.place(*(fault.span or ()))) from None
 
+    def parses(self, line: Line, rule: str) -> bool:
+        try:
+            self._parse(line.text, rule)
+        except (UnexpectedInput, Fault):
+            return False
+        return True
+
     def expression(self, line: Line) -> tree.Expression:
         return tree.Expression(self.parse(line, "expression"), line)
 
@@ -120,7 +127,7 @@ class LineParser:
                 done = word.index(")", done) + 1
             # Padding keeps the offsets of the inner expression those of the line.
             pieces.append(self._parse(" " * (offset(word) + dollar + 1) + word[dollar + 1 : done], "expression"))
-        return tree.Template(tuple(piece for piece in [*pieces, word[done:]] if piece != ""))
+        return tree.Template(tuple(piece for piece in [*pieces, word[done:]] if piece != ""), str(word))
 
 
 def separators(text: str, start: int) -> Iterator[int]:

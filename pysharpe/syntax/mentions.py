@@ -10,7 +10,7 @@ from pysharpe.syntax.source import Line
 
 
 class Mentions(NamedTuple):
-    variables: set[str]  # read or bound anywhere but as a parameter or an index
+    variables: set[str]  # read anywhere but as a parameter or an index
     calls: set[str]  # functions and distributions
     models: set[str]  # "" for an evaluated word
     changed: set[str]  # bound or defined; "" for an evaluated word
@@ -23,7 +23,7 @@ def mentions(nodes: tuple[Any, ...]) -> Mentions:
         node, hidden = pending.pop()
         if isinstance(node, (tree.Bind, tree.Var, tree.Func, tree.Poly, tree.ModelDefinition)):
             found.changed.add(node.name if isinstance(node.name, str) else "")
-        if isinstance(node, (tree.Name, tree.Bind, tree.Var)) and node.name not in hidden:
+        if isinstance(node, tree.Name) and node.name not in hidden:
             found.variables.add(node.name)
         elif isinstance(node, tree.Call):
             found.calls.add(node.name)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import BinaryIO
 
 from pysharpe.errors import DeckWarning, Fault, Place, suggestion
@@ -22,7 +23,7 @@ from pysharpe.syntax.vocabulary import TOKEN_OF
 _FUNCTION = re.compile(r"^\s*func(?:tion)?[\s\\]+([\w.]+)", re.IGNORECASE | re.MULTILINE)
 _IN_FUNCTIONS = ("if", "while", "loop", "bind", "epsilon")
 _GUI_SUFFIXES = (".rgl", ".mkv", ".flt", ".rbd")
-_MAX_READINGS = 256
+_REREAD_LINES = 20_000
 _MAX_INCLUDES = 10_000
 
 
@@ -60,20 +61,29 @@ def parse_expression(text: str, source: str, functions: frozenset[str]) -> tree.
 
 
 def _read(text: str, file: str, folder: str, includer: _File | None) -> _File:
-    """Read a file, trying the other meanings of its doubtful `end`s if the manual's does not balance."""
     lines = logical_lines(text, file)
     named = frozenset(name for name in _FUNCTION.findall(text) if name.lower() in TOKEN_OF)
-    first = _File(lines, file, folder, includer, named, {})
-    guesses = first.reader.guesses
-    if first.balanced:
-        return first
+    reading = _balanced(partial(_File, lines, file, folder, includer, named), len(lines))
+    if reading.defined - reading.named:  # by included files
+        reading = _balanced(partial(_File, lines, file, folder, includer, named | reading.defined), len(lines))
+    return reading
+
+
+def _balanced(read: Callable[[dict[int, bool]], _File], lines: int) -> _File:
+    """The manual's reading of the doubtful lines, unless only another one makes the `end`s come out even."""
+    best = read({})
+    guesses = best.reader.guesses
+    if best.balanced or not guesses:
+        return best
     changes = (itertools.combinations(guesses, count) for count in range(1, len(guesses) + 1))
-    uniform = [dict.fromkeys(range(len(lines)), taken) for taken in (True, False) if guesses]
+    uniform = [dict.fromkeys(range(lines), taken) for taken in (True, False)]
     mixed = ({at: not guesses[at] for at in changed} for changed in itertools.chain.from_iterable(changes))
-    for other in itertools.islice(itertools.chain(uniform, mixed), _MAX_READINGS):
-        if (reading := _File(lines, file, folder, includer, named, other)).balanced:
+    for other in itertools.islice(itertools.chain(uniform, mixed), 2 + _REREAD_LINES // lines):
+        if (reading := read(other)).balanced:
             return reading
-    return first
+        if best.fault and not reading.fault and reading.reader.peek() is None:  # only the last `end` is missing
+            best = reading
+    return best
 
 
 class _File:
@@ -100,7 +110,7 @@ class _File:
         self.parser = LineParser(self.defined)
         self.reader: Reader = Reader(lines, self.parser, includer.reader.depth if includer else 0, guesses)
         self.statements: list[tree.Statement] = []
-        self.warnings: list[DeckWarning] = []
+        self.warnings: list[DeckWarning] = self.reader.warnings
         self.fault: Fault | None = None
         self.balanced = False
         try:
@@ -132,7 +142,7 @@ class _File:
         word = keyword(line)
         if word in ("else", "elseif"):
             raise Fault(f"'{word}' has no 'if' before it", line.place())
-        if in_function and word not in _IN_FUNCTIONS:
+        if in_function and (word not in _IN_FUNCTIONS or self._is_variable(line, word)):
             return (self._result(line),)
         match word:
             case "echo":
@@ -165,6 +175,10 @@ class _File:
     def _body(self, opener: Line, in_function: bool) -> tree.Body:
         with self.reader.inside(opener):
             return tuple(s for line in self.reader.until_end(opener) for s in self._statement(line, in_function))
+
+    def _is_variable(self, line: Line, word: str) -> bool:
+        """Whether a keyword at the start of a function's line is the deck's own name, as in `epsilon*x`."""
+        return not self.parser.parses(line, STATEMENT_RULES[word]) and self.parser.parses(line, "result")
 
     def _result(self, line: Line) -> tree.Result:
         try:
@@ -199,6 +213,8 @@ class _File:
         with self._evaluated_later():
             _, name, parameters, value = self.parser.parse(line, "func").children
             body = (tree.Result(line, tree.Expression(value, line)),) if value else self._body(line, True)
+            for result in (each for each in body if isinstance(each, tree.Result) and not value):
+                self.reader.note_row(line, result.line)
             if name in self.named:
                 self.defined |= {str(name)}
         return tree.Func(line, str(name), parameters, body)
@@ -240,10 +256,11 @@ class _File:
             raise Fault(f"cannot include '{name}': {fault.message}", line.place()) from None
         with self.reader.inside(line):
             included = _read(text, path, os.path.dirname(path), self)
-        if included.fault:
-            raise included.fault
         self.warnings += included.warnings
         self.parser.functions = self.defined = included.defined
+        if included.fault:
+            self.statements += [] if self.reader.nested else included.statements
+            raise included.fault
         return tuple(included.statements)
 
 

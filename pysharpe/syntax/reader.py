@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pysharpe.errors import Fault
+from pysharpe.errors import DeckWarning, Fault
 from pysharpe.limits import MAX_BLOCK_DEPTH
 from pysharpe.syntax import tree
 from pysharpe.syntax.lines import LineParser
@@ -44,7 +44,7 @@ def is_end(line: Line) -> bool:
 
 
 class Reader:
-    """`guesses` settles each bare `end` that could close either a chain or the block around it."""
+    """`guesses` says, for each line that may or may not begin a chain's initial probabilities, whether it does."""
 
     def __init__(self, lines: list[Line], parser: LineParser, depth: int, guesses: dict[int, bool]) -> None:
         self.lines = lines
@@ -52,6 +52,7 @@ class Reader:
         self.position = 0
         self.depth = self._outer_depth = depth
         self.guesses = guesses
+        self.warnings: list[DeckWarning] = []
         self.swallowed: Fault | None = None  # the likely cause, should the deck run out of `end`s
 
     @property
@@ -86,7 +87,7 @@ class Reader:
         return Fault(f"this '{keyword(opener) or 'section'}' lacks an 'end'", opener.place(), hint=hint)
 
     def still_open(self, opener: Line, line: Line) -> Fault:
-        return self.unclosed(opener, f"line {line.number} reads as a statement, but the section is still open there")
+        return self.unclosed(opener, f"line {line.number} reads as a statement, and none may stand inside it")
 
     def note_row(self, opener: Line, line: Line) -> None:
         """`bind x 1` is also an edge, and `expr x` a binding, so a lost `end` can turn statements into rows."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 
-from pysharpe.errors import Fault, suggestion
+from pysharpe.errors import DeckWarning, Fault, suggestion
 from pysharpe.syntax import tree
 from pysharpe.syntax.diagnosis import bullet_fault
 from pysharpe.syntax.reader import STATEMENT_RULES, Reader, is_end, keyword
@@ -16,8 +16,8 @@ Forms = str | dict[str, str]  # one rule for every row, or a rule for each leadi
 
 UNSPECIFIED_KINDS = ("mstree", "pms", "mrgp")
 
-_LOOP = re.compile(r"\s*loop\s+[\w.]+\s*,", re.IGNORECASE)
-_REWARD = re.compile(r"\s*reward(\s*$|\s+default\b)", re.IGNORECASE)
+_LOOP = re.compile(r"\s*loop[\s\\]+[\w.]+[\s\\]*,", re.IGNORECASE)
+_REWARD = re.compile(r"\s*reward([\s\\]*$|[\s\\]+default\b)", re.IGNORECASE)
 _BIDIRECT = re.compile(r"\s*bidirect\s*$", re.IGNORECASE)
 _OPTIONS = {"markov": ("readprobs", "time"), "dtmc": ("readprobs",), "semimark": ("readprobs", "cond", "uncond")}
 
@@ -43,13 +43,9 @@ def _is_statement(reader: Reader, line: Line) -> bool:
     """Whether the line could be read as a statement."""
     word = keyword(line)
     rule = "header" if word in LAYOUTS else STATEMENT_RULES.get(word)
-    if rule in (None, "echo", "include"):
-        return rule is not None or word in ("else", "elseif")
-    try:
-        reader.parser.parse(line, str(rule))
-    except Fault:
-        return False
-    return True
+    if rule is None:
+        return word in ("else", "elseif")
+    return rule in ("echo", "include") or reader.parser.parses(line, rule)
 
 
 class _Rows:
@@ -104,6 +100,7 @@ def _chain(rows: _Rows, form: str = "edge") -> Sections:
     reader = rows.reader
     edges, divider = rows.divided(form, _REWARD)
     sections = {"edges": edges}
+    _warn_of_statements(reader, edges)
     if divider:
         sections["default reward"] = (reader.parser.row(divider, "rewards"),)
         sections["rewards"] = rows.section("pair")
@@ -123,10 +120,8 @@ def _initial_section_follows(rows: _Rows, edges: tree.Section) -> bool:
         ahead += 1
     if line is None or (ahead and is_end(line)) or line.text.strip().lower() == "fastmttf":
         return False
-    pairs = [row.words for row in _written_rows(edges)]
-    sources, targets = {words[0] for words in pairs}, {words[1] for words in pairs}
-    literal = all(isinstance(state, str) for state in sources | targets)
-    by_manual = "readprobs" in rows.options or (literal and not targets <= sources)
+    sources, targets = _ends(edges)
+    by_manual = "readprobs" in rows.options or not targets <= sources
     if is_end(line):
         if reader.nested:
             return reader.guesses.setdefault(reader.position, by_manual)
@@ -134,17 +129,28 @@ def _initial_section_follows(rows: _Rows, edges: tree.Section) -> bool:
     first = line.text.split()[0]
     named = first in sources or first in targets
     if _is_statement(reader, line):
-        return named and by_manual and len(line.text.split()) > 1 and _parses(reader, line, "pair")
-    misspelt = not named and suggestion(first, [*STATEMENT_RULES, *LAYOUTS]) and first.isalpha() and len(first) > 3
-    return named or not (keyword(line) in (*STATEMENT_RULES, *LAYOUTS, *UNSPECIFIED_KINDS) or (literal and misspelt))
+        return named and reader.parser.parses(line, "pair") and reader.guesses.setdefault(reader.position, by_manual)
+    keywords = [*STATEMENT_RULES, *LAYOUTS, *UNSPECIFIED_KINDS]
+    if named or keyword(line) in keywords:
+        return named
+    # Neither a state nor a statement. This only decides which of the two errors it gets.
+    evaluated = any("$" in state for state in sources | targets)
+    return evaluated or not (first.isalpha() and len(first) > 3 and suggestion(first, keywords))
 
 
-def _parses(reader: Reader, line: Line, form: str) -> bool:
-    try:
-        reader.parser.row(line, form)
-    except Fault:
-        return False
-    return True
+def _ends(edges: tree.Section) -> tuple[set[str], set[str]]:
+    """The sources and the targets, as they are written."""
+    words = [word if isinstance(word, str) else word.text for row in _written_rows(edges) for word in row.words]
+    return set(words[::2]), set(words[1::2])
+
+
+def _warn_of_statements(reader: Reader, edges: tree.Section) -> None:
+    """`bind x 2` among the edges is an edge, and its state `bind` may even become the start."""
+    doubtful = [row for row in _written_rows(edges) if row.words[0] in ("bind", "var")]
+    targets = _ends(edges)[1] if doubtful else set()
+    for row in (row for row in doubtful if row.words[0] not in targets):
+        cause = f"a statement cannot stand in a model, so this is an edge from the state '{row.words[0]}'"
+        reader.warnings.append(DeckWarning(cause, row.line.place()))
 
 
 def _block(rows: _Rows) -> Sections:

@@ -49,6 +49,7 @@ class Template(NamedTuple):
     """An evaluated word."""
 
     pieces: tuple[str | Node, ...]
+    text: str
 
 
 Word: TypeAlias = str | Template
