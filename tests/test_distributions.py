@@ -78,6 +78,20 @@ def test_a_narrow_peak_is_not_missed():
     )
 
 
+def test_a_rare_narrow_late_mode_is_not_missed():
+    deck = "graph g\na b\na c\nend\nexit a prob\nprob a c 1e-8\n"
+    deck += "dist a zero\ndist b exp(1)\ndist c lognormal(14.06, .01)\nend"
+    deck += "\nblock m\ncomp x cdf(g)\ncomp y inf\nseries top x y\nend"
+    assert ask(deck, "mean(m)") == close([1 - 1e-8 + 1e-8 * math.exp(14.06 + 0.00005)])
+
+
+def test_a_million_stages():
+    with mpmath.workdps(30):
+        exact = mpmath.exp(1e6 * mpmath.log(995_000) - 995_000 - mpmath.loggamma(1e6 + 1))
+        exact *= mpmath.hyp1f1(1, 1e6 + 1, 995_000, maxterms=10**6)
+    assert ask(block("erlang(1e6, 1)"), "tvalue(995000; m)") == close([exact])
+
+
 def test_mission_time_in_both_tails():
     found = ask(
         block("weibull(1e-6, 2)"), "mission(.9; m)", "mission(1e-50; m)", "mission(1; m)", "mission(1 - 2^-40; m)"

@@ -262,13 +262,26 @@ else
 1/x
 end
 end
+func rest(x)
+bind x ^(-1e-20*x)
+1 - x
+end
 func count(x)
 bind n n + x
 n
 end
 bind n 0
 """
-ITEMS = ["pick(t)", "1-pick(t)", "count(t)", "tvalue(1; c, d; t)", "cexrt(t; c; 2)", "bimpt(t; f, b; 1)", "mean(f; t)"]
+ITEMS = [
+    "pick(t)",
+    "1-pick(t)",
+    "count(t)",
+    "rest(t)",
+    "tvalue(1; c, d; t)",
+    "cexrt(t; c; 2)",
+    "bimpt(t; f, b; 1)",
+    "mean(f; t)",
+]
 ITEMS += [
     "sum(i, 1, 40, i*t)",
     "sum(i, 0, t, i)",
@@ -286,6 +299,10 @@ def test_array_loops_print_what_single_passes_print(items):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(session, "_FEW_PASSES", math.inf)
         assert run(deck).transcript == together
+
+
+def test_a_complement_survives_a_bind_in_an_array_loop():
+    assert values(f"{MODELS}loop t,1,5\nexpr rest(t)\nend") == close([t * 1e-20 for t in range(1, 6)])
 
 
 def test_an_error_in_a_late_pass_keeps_the_earlier_ones():

@@ -3,6 +3,7 @@
 import math
 from functools import reduce
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import sparse
@@ -108,7 +109,7 @@ def test_a_stiff_chain_at_a_year():
     ]
     rates, size = exact[0][0], 1440
     states = [0, 5, 11, 700, size - 1]
-    found = krylov.Krylov(rates, unit(size, 0), UNWATCHED).solve(np.array(times), np.eye(size)[states], False)
+    found = krylov.Krylov(rates, unit(size, 0), UNWATCHED).solve(np.array(times), np.eye(size)[states], False, 10_000)
     np.testing.assert_allclose(found, np.array([vector[states] for _, vector in exact]).T, rtol=2e-9)
     unworn = (np.arange(size) % 12 == 0) * 1.0
     (total,) = Process(Chain(rates), unit(size, 0)).at(8760.0, [unworn], accumulated=True)
@@ -122,3 +123,24 @@ def test_uniformization_keeps_small_probabilities():
     )
     poisson = [math.exp(k * math.log(x) - x - math.lgamma(k + 1)) for k, x in ((120, 2), (50, 600))]
     assert found == close([*poisson, 0.5, 1000, 500, 1])
+
+
+@pytest.mark.parametrize("t", [1e6, 1e9])
+def test_a_wave_that_has_long_passed(t):
+    deck = "markov m\nloop i,1,1200\n$(i-1) $(i) 1\nend\nend\nend"
+    assert ask(deck, f"tvalue({t}; m)", f"1 - tvalue({t}; m)") == close([1, 0], 1e-9)
+
+
+def test_a_stiff_pool_that_starts_all_down():
+    deck = "markov m\nloop i,1,2000\n$(i-1) $(i) (2001 - i)*1e-4\n$(i) $(i-1) 3600*i\nend\nend\n2000 1\nend"
+    p = 1e-4 / (3600 + 1e-4)
+    assert ask(deck, "tvalue(8760; m, 10)") == close([math.comb(2000, 10) * p**10 * (1 - p) ** 1990], 1e-9)
+
+
+def test_the_tail_given_one_of_two_ends():
+    """After exp(2) and 399 stages of rate 1, the hazard is that of a convolution."""
+    deck = "markov m\n0 other 1\nloop i,1,400\n$(i-1) $(i) 1\nend\nend\nend"
+    with mpmath.workdps(40):
+        density = 2 * mpmath.exp(-1200) * mpmath.mpf(600) ** 399 / mpmath.factorial(399) * mpmath.hyp1f1(399, 400, 600)
+        surviving = mpmath.gammainc(399, 600, regularized=True) + density / 2
+    assert ask(deck, "hazard(600; m, 400)") == close([density / surviving])

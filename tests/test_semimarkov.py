@@ -83,6 +83,13 @@ def test_uncond_edges_are_joint_probabilities():
     )
 
 
+def test_slight_masses_and_variances_keep_their_digits():
+    assert ask("semimark m uncond\na b defective(1 - 2^-21, 1)\nend\nend", "pinf(m)") == close([2**-21])
+    assert ask("semimark m\na b mixture(1 - 2^-40, 2^-40, 1)\nb c zero\nend\nend", "pcont(m)") == close([2**-40])
+    variance = math.expm1(1e-10) * math.exp(10 + 1e-10)
+    assert ask("semimark m\na b lognormal(5, 1e-5)\nend\nend", "variance(m)") == close([variance])
+
+
 @pytest.mark.parametrize(("flag", "chance"), [("-su", "2.5000"), ("-sc", "9.3750")])
 def test_flags_set_the_default(flag, chance):
     assert chance.encode() in command(flag, stdin=(UNCOND.format("") + "\nexpr prob(m, b)\nend").encode()).stdout

@@ -60,6 +60,11 @@ def test_faulty_graphs_name_a_node(edges, rows, cause):
     assert cause in error_of(graph(edges, rows) + "\nexpr mean(g)").message
 
 
+def test_a_long_series_of_tasks():
+    deck = "graph g\nloop i,1,299\n$(i) $(i+1)\nend\nend\nloop i,1,300\ndist $(i) exp(i)\nend\nend"
+    assert ask(deck, "tvalue(6; g)") == close([(-math.expm1(-6)) ** 300])
+
+
 def test_quadrature_agrees_with_formulas(monkeypatch):
     deck = graph(
         "a b, a c, b d, d z, c z", "exit a max\ndist b exp(1e3)\ndist c mixture(.2, .7, 3)\ndist z erlang(3, .01)"

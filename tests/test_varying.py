@@ -62,6 +62,36 @@ def test_a_short_phase_is_not_stepped_over():
     assert ask(deck, "1 - tvalue(5000; m)") == close([math.exp(-1000 * (100.001 - 100) - 1e-4 * 4999.999)], 1e-9)
 
 
+@pytest.mark.parametrize(
+    ("factor", "integral"),
+    [
+        ("(sin(t*atan(1)/3) > .9)", 10 * 24 * (0.5 - math.asin(0.9) / math.pi)),
+        ("((t - 100)^2 < .25)", 1),
+        ("max(0, 1 - (t - 100)^2)", 4 / 3),
+        ("sysprob(window; t)", 1),
+        ("prob(shift, b; t)", 0.5),
+    ],
+)
+def test_a_condition_that_flips_and_flips_back(factor, integral):
+    deck = "ftree window(x)\nbasic e prob(x > 99 and x < 100)\nend\n"
+    deck += "markov shift(x)\na b x > 99 and x < 100\na c 1\nend\nend\n" + timed({(0, 1): 0.01}, factor)
+    assert ask(deck, "tvalue(240; m)") == close([-math.expm1(-0.01 * integral)], 1e-9)
+
+
+def test_wear_that_starts_late():
+    deck = timed({(0, 1): 1e-4}, "1.5 * max(t - 100, 0)^.5")
+    assert ask(deck, "mean(m)") == close([100 + 1e-4 ** (-2 / 3) * math.gamma(5 / 3)], 1e-9)
+
+
+def test_a_mission_time_just_before_the_rate_ends():
+    assert ask(timed({(0, 1): 1.0}, "1/(1000 - t)"), "mission(.01; m)") == close([990], 1e-9)
+
+
+def test_the_tail_given_one_of_two_ends():
+    deck = timed({(0, 1): 1e-6, (0, 2): 1e-6}, "2*t")
+    assert ask(deck, "hazard(5000; m, 1)") == close([0.02], 1e-9)
+
+
 def test_a_rate_that_dies_away_leaves_mass_at_infinity():
     assert ask(timed({(0, 1): 2.0}, "exp(-t)"), "pinf(m)", "prob(m, 1)") == close([math.exp(-2), -math.expm1(-2)], 1e-9)
 

@@ -35,6 +35,7 @@ class Distribution(ABC):
     """F(t), which may have mass at 0 and at infinity. Its parameters may be arrays, unless it is `fixed`."""
 
     footprint = 30  # roughly how many numbers it keeps alive
+    sharpness = 1.0  # about the inverse width, in log time, of the density's narrowest peak
     fixed = True
     constant = False  # whether F is the same at every t
     monotone = True  # false where F is only a probability at time t, as that of being in a state
@@ -104,7 +105,7 @@ class Distribution(ABC):
 
         share = float(masses.continuous / masses.finite)
         times, weights = time_rule(
-            integrand, self.span(), lambda sums: abs(sums[0] - share) <= 1e-7 * abs(share) + 1e-13
+            integrand, self.span(), self.sharpness, lambda sums: abs(sums[0] - share) <= 1e-7 * abs(share) + 1e-13
         )
         mean = float(weights[1].sum())
         spread = float((weights[0] * (times / unit - mean)) @ (times / unit - mean)) if order > 1 else 0.0

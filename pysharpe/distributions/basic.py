@@ -10,6 +10,8 @@ import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, all_scalars, joint_span
 from pysharpe.errors import Fault
+from pysharpe.lazy import lazy
+from pysharpe.solvers.poisson import poisson_chance, poisson_tails
 from pysharpe.values import Tails, Value, anywhere, scalar
 
 if TYPE_CHECKING:
@@ -53,6 +55,7 @@ class _Scaled(Distribution):
         self.rate, self.shape = rate, shape
         self.fixed = all_scalars(rate, shape)
         self.constant = self.fixed and rate == 0
+        self.sharpness = max(shape, 1.0) if isinstance(shape, float) else 1.0
 
     def limit(self) -> Tails:
         return Tails((self.rate > 0) * 1.0, (self.rate == 0) * 1.0)
@@ -88,18 +91,17 @@ class Exponential(_Scaled):
 
 
 class Erlang(_Scaled):
-    """`shape` stages in series."""
+    """`shape` stages in series: they are over when a Poisson count has reached their number."""
+
+    def __init__(self, rate: Value, stages: int) -> None:
+        super().__init__(rate, float(stages))
+        self._stages, self.sharpness = stages, math.sqrt(stages)
 
     def tails(self, t: Value) -> Tails:
-        from scipy.special import gammainc, gammaincc
-
-        return Tails(gammainc(self.shape, self.rate * t), gammaincc(self.shape, self.rate * t))
+        return poisson_tails(self._stages, self.rate * t)
 
     def density(self, t: Value) -> Value:
-        from scipy.special import gammaln, xlogy
-
-        x = np.minimum(self.rate * t, 1e300)
-        return self.rate * np.exp(xlogy(self.shape - 1, x) - x - gammaln(self.shape))
+        return self.rate * poisson_chance(self._stages - 1, self.rate * t)
 
     def _unit(self) -> float:
         return scalar(self.shape / self.rate)
@@ -111,7 +113,7 @@ class Erlang(_Scaled):
         return self.mean() / self.rate
 
     def derive(self, algebra: Algebra) -> Exponomial:
-        rate, stages = algebra.given(scalar(self.rate)), int(scalar(self.shape))
+        rate, stages = algebra.given(scalar(self.rate)), self._stages
         algebra.check_terms(stages)
         terms = [algebra.term(rate**k / math.factorial(k), k, -rate) for k in range(stages)] if rate else []
         return algebra.constant(int(rate > 0)) - algebra.total(terms)
@@ -171,6 +173,7 @@ class LogNormal(Distribution):
     def __init__(self, mu: Value, sigma: Value) -> None:
         self._mu, self._sigma = mu, sigma
         self.fixed = all_scalars(mu, sigma)
+        self.sharpness = max(1 / scalar(sigma), 1.0) if self.fixed else 1.0
 
     def tails(self, t: Value) -> Tails:
         from scipy.special import ndtr
@@ -205,6 +208,7 @@ class Mixture(Distribution):
         self.constant = all(part.constant for _, part in parts)
         self.monotone = all(part.monotone for _, part in parts)
         self._span = joint_span(part for _, part in parts) if self.fixed else NO_SPAN
+        self.sharpness = max((part.sharpness for _, part in parts), default=1.0)
         self._masses: Masses | None = None
 
     def _mixed(self, values: Sequence[Sequence[Value]]) -> list[Value]:
@@ -232,11 +236,18 @@ class Mixture(Distribution):
         return [(w * part.masses().finite / total, part) for w, part in self._parts if part.masses().finite > 0]
 
     def mean(self) -> Value:
-        return sum([weight * part.mean() for weight, part in self._given_finite()])
+        return self._mean
 
     def variance(self) -> Value:
-        mean = self.mean()
-        return sum([weight * (part.variance() + (part.mean() - mean) ** 2) for weight, part in self._given_finite()])
+        return self._variance
+
+    @lazy
+    def _mean(self) -> Value:
+        return sum([weight * part.mean() for weight, part in self._given_finite()])
+
+    @lazy
+    def _variance(self) -> Value:
+        return sum([w * (part.variance() + np.square(part.mean() - self._mean)) for w, part in self._given_finite()])
 
     def derive(self, algebra: Algebra) -> Exponomial:
         weights = algebra.shares([scalar(weight) for weight, _ in self._parts])

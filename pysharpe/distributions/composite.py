@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, joint_span
-from pysharpe.distributions.basic import ZERO
+from pysharpe.distributions.basic import ZERO, Exponential
+from pysharpe.distributions.phase import phase_type
 from pysharpe.errors import Fault, NoFormula
 from pysharpe.lazy import lazy
 from pysharpe.solvers.convolution import Table, over_split
@@ -43,6 +44,7 @@ class Composite(Distribution):
         self.constant = all(part.constant for part in parts)
         self.monotone = all(part.monotone for part in parts)
         self._span = joint_span(parts)
+        self.sharpness = max(part.sharpness for part in parts)
 
     def span(self) -> Span:
         return self._span
@@ -150,6 +152,10 @@ class Sum(Composite):
 
 def in_series(parts: Sequence[Distribution]) -> Distribution:
     """Halves are summed first, which keeps nested integrals shallow."""
+    stages = [part for part in parts if isinstance(part, Exponential) and part.fixed and part.rate]
+    if len(stages) > 2:  # these are one chain, which is cheaper than any convolution
+        chain = phase_type([(at, at + 1, float(stage.rate)) for at, stage in enumerate(stages)])
+        parts = [chain, *(part for part in parts if part not in stages)]
     parts = [part for part in parts if part is not ZERO]
     if len(parts) < 2:
         return parts[0] if parts else ZERO
@@ -194,7 +200,9 @@ class Winner(Composite):
             def integrand(times: Floats) -> Floats:
                 return np.array([own.density(times) * each for each in (rival.tails(times).q, np.ones(len(times)))])
 
-            sums = time_rule(integrand, self._span, lambda sums: abs(sums[1] - later) <= 1e-7 * abs(later))[1]
+            sums = time_rule(
+                integrand, self._span, self.sharpness, lambda sums: abs(sums[1] - later) <= 1e-7 * abs(later)
+            )[1]
             later = float(sums[0].sum())
         self.chance = self._at_once + later
         self._later = later
@@ -214,7 +222,10 @@ class Winner(Composite):
         before = over_split(lambda u, _: self._flat_density(u)[None], times, self._span[0])[0]
         low, high = math.log(min(times.min(), self._span[0])) - 35, math.log(self._span[1]) + 5
         after = bump_rule(
-            lambda y: self._flat_density(times[:, None] + np.exp(y)) * np.exp(y), low, max(high, low + 40)
+            lambda y: self._flat_density(times[:, None] + np.exp(y)) * np.exp(y),
+            low,
+            max(high, low + 40),
+            self.sharpness,
         )
         return np.array([self.masses().zero + before, after[1].sum(axis=1), self.density(times)])
 
@@ -227,7 +238,7 @@ class Stretched(Distribution):
 
     def __init__(self, inner: Distribution, factor: float) -> None:
         self._inner, self._factor = inner, factor
-        self.constant, self.monotone = inner.constant, inner.monotone
+        self.constant, self.monotone, self.sharpness = inner.constant, inner.monotone, inner.sharpness
 
     def tails(self, t: Value) -> Tails:
         return self._inner.tails(t / self._factor)

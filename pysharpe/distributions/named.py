@@ -47,9 +47,7 @@ def _positive(given: Answer) -> Value:
 
 def _count(given: Answer) -> int:
     value = scalar(plain(given))
-    _refuse(
-        value, abs(value - round(value)) > 1e-9 or not 0.5 < value < 1e15, "{} is not a whole number from 1 to 1e15"
-    )
+    _refuse(value, abs(value - round(value)) > 1e-9 or not 0.5 < value <= 1e9, "{} is not a whole number from 1 to 1e9")
     return round(value)
 
 

@@ -24,6 +24,7 @@ class Occupancy(Distribution):
 
     def __init__(self, process: Process, states: Ints) -> None:
         self.process, self.footprint = process, process.chain.footprint
+        self.sharpness = min(process.chain.size, 1000) ** 0.5
         self._count = len(states)
         self.inside = unit(process.chain.size, states)
 
@@ -109,14 +110,11 @@ class Reaching(Absorption):
         return self._masses
 
     @lazy
-    def _still_to_come(self) -> Floats | None:
+    def _still_to_come(self) -> Floats:
         """From each transient state, the chance of reaching the states."""
         return 1 - self.inside if self._masses.infinite == 0 else self.process.chain.earnings(self._inflow)
 
     def tails(self, t: Value) -> Tails:
-        if self._still_to_come is None:
-            reached = self.process.at(t, [self.inside])[0] / self.chance
-            return Tails(reached, np.maximum(1 - reached, 0))
         return Tails(*(part / self.chance for part in self.process.at(t, [self.inside, self._still_to_come])))
 
     def density(self, t: Value) -> Value:

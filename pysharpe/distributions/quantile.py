@@ -28,12 +28,19 @@ def mission_time(distribution: Distribution, reliability: Tails) -> float:
     span = distribution.span()
     if span == NO_SPAN or r == 0:
         raise never
-    high = span[0]
-    while not fallen(np.array([high]))[0]:
+    low, high, growth = span[0] / 8, span[0], 8.0
+    while True:
+        try:
+            if fallen(np.array([high]))[0]:
+                break
+        except Fault:  # a time-dependent rate need not exist far beyond the answer
+            if (growth := growth**0.5) < 1 + 1e-6:
+                raise
+            high = low * growth
+            continue
         if high > _LATEST or (high > 1e6 * span[1] and distribution.limit().q >= r):
             raise never
-        high *= 8
-    low = high / 8
+        low, high = high, high * growth
     while low > 1 / _LATEST and fallen(np.array([low]))[0]:
         low, high = low / 1e3, low
     while high > low * (1 + 1e-14):

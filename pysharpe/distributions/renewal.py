@@ -120,6 +120,7 @@ class Passage(Distribution):
         kernel = renewal.kernel.stopped_at(states)
         self._renewal = renewal if kernel is renewal.kernel else Renewal(kernel, renewal.start)
         self._states, self._given = states, given
+        self.sharpness = max((jump.time.sharpness for jump in kernel.jumps), default=1.0)
         self._inside = unit(kernel.size + 1, states)
         ends = self._renewal.visits.limit
         self._reached = Tails(float(ends @ self._inside), float(ends @ (1 - self._inside)))
@@ -152,14 +153,13 @@ class Passage(Distribution):
     def _masses(self) -> Masses:
         """The mass at 0 is what arrives by jumps that take no time."""
         kernel = self._renewal.kernel
-        instant = np.array([float(jump.time.masses().zero) for jump in kernel.jumps])
+        instant, slow = np.array([jump.time.masses()[:2] for jump in kernel.jumps], float).reshape(-1, 2).T
         ends = np.tile(kernel.source, 2), np.append(kernel.target, np.full(len(instant), kernel.size))
-        hurried = Chain(
-            rate_matrix(kernel.size + 1, *ends, np.tile(kernel.chance, 2) * np.append(instant, 1 - instant))
-        )
-        zero = float(Process(hurried, self._renewal.visits.start).limit @ self._inside)
+        hurried = Chain(rate_matrix(kernel.size + 1, *ends, np.tile(kernel.chance, 2) * np.append(instant, slow)))
+        at_once = Process(hurried, self._renewal.visits.start)
+        later = self._carried(at_once.sojourn()[kernel.source] * slow)
         scale = self._reached.p if self._given else 1.0
-        return Masses(zero / scale, max(self._reached.p - zero, 0.0) / scale, self.limit().q)
+        return Masses(at_once.limit @ self._inside / scale, later @ self._inside / scale, self.limit().q)
 
     def _carried(self, amounts: Floats) -> Floats:
         """What the jumps add, summed over all later entries to each state."""
@@ -179,6 +179,8 @@ class Passage(Distribution):
 
     def variance(self) -> Value:
         kernel = self._renewal.kernel
+        if kernel.embedded.classes.acyclic and not (kernel.source == kernel.target).any() and self._reached.p:
+            return self._whole.variance()  # a sum, where what follows is a difference
         squares = np.array([float(jump.time.variance()) for jump in kernel.jumps]) + kernel.means**2
         earlier = self._first_moments * ~kernel.embedded.classes.recurrent
         second = self._carried(

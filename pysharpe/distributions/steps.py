@@ -47,7 +47,4 @@ class Discrete(Distribution):
         if variance > 1e-4 * mean * mean:
             return variance
         assert isinstance(process, DiscreteProcess)
-        exact = process.step_variance(self.inner.inside, mean)
-        if exact is None and variance < 1e-6 * mean * mean:
-            raise Fault("the number of steps is too nearly fixed for its variance to be computed in so large a chain")
-        return variance if exact is None else exact
+        return process.step_variance(self.inner.inside, mean)

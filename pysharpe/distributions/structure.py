@@ -30,6 +30,7 @@ class Structure(Distribution):
         self.coherent = coherent and all(part.coherent for part in parts)
         self._span = joint_span(parts) if self.fixed else NO_SPAN
         self._alone = next(iter(parts)) if len(circuit.steps) == 1 else None
+        self.sharpness = max((part.sharpness for part in parts), default=1.0) * circuit.votes**0.5
         self._last: dict[str, tuple[Value, Any]] = {}
         self._limit: Tails | None = None
 
@@ -76,7 +77,7 @@ class Structure(Distribution):
         zero, continuous, infinite = super().masses()
         if self.fixed and self.monotone and self._span != NO_SPAN and continuous < 1e-5 * np.minimum(zero, infinite):
             # The difference of the two ends has lost its digits.
-            continuous = time_rule(lambda t: np.array([self.density(t) + 0 * t]), self._span)[1].sum()
+            continuous = time_rule(lambda t: np.array([self.density(t) + 0 * t]), self._span, self.sharpness)[1].sum()
         return Masses(zero, continuous, infinite)
 
     def mean(self) -> Value:

@@ -12,7 +12,7 @@ from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.classes import reachable
 from pysharpe.solvers.chains.matrices import unit, without_exits
 from pysharpe.solvers.chains.process import Chain, Process
-from pysharpe.solvers.chains.varying import Rates, Trajectory
+from pysharpe.solvers.chains.varying import Rates, Survey, Trajectory
 from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
 from pysharpe.values import Floats, Ints, Mask, Tails, Value
 
@@ -25,11 +25,15 @@ class _Stopped:
     """The rates with those that leave some states set to 0."""
 
     def __init__(self, rates: Rates, states: Ints) -> None:
-        self.source, self.target, self.piece = rates.source, rates.target, rates.piece
+        self.source, self.target = rates.source, rates.target
         self._rates, self._kept = rates, ~np.isin(rates.source, states)[:, None]
 
     def at(self, times: Floats) -> Floats:
         return self._rates.at(times) * self._kept
+
+    def survey(self, times: Floats) -> Survey | None:
+        survey = self._rates.survey(times)
+        return survey and survey._replace(rates=survey.rates * self._kept)
 
 
 class VaryingProcess(Process):
@@ -77,15 +81,30 @@ class VaryingProcess(Process):
 
         def compute(path: Trajectory) -> Floats:
             path.run_out(transient)
-            emptied = path.state[transient].sum() <= 1e6 * path.floor
-            return rewards @ (path.state * ~(transient & emptied))
+            return rewards @ (path.state * ~(transient & path.emptied(transient)))
 
         return self._accurate(compute, np.full(len(rewards), 1e16), _LIMIT_FLOOR)
 
     def samples(self) -> tuple[Floats, Floats, Floats]:
         """Times, quadrature weights and probabilities over the whole path, after `ends`."""
-        times, weights, chances = zip(*self._path.samples(), strict=True)
-        return np.concatenate(times), np.concatenate(weights), np.concatenate(chances)
+        return self._path.samples()
+
+    def arrivals(self, edges: Mask, after: float = 0.0) -> tuple[Floats, Floats]:
+        """Times from `after` on, and the probability that flows along some edges about then."""
+        times, weights, chances = self._path.samples(after)
+        flows = chances.T[self.rates.source] * self.rates.at(times) if len(times) else np.zeros((len(edges), 0))
+        return times, weights * flows[edges].sum(axis=0)
+
+    def still_to_flow(self, time: float, edges: Mask) -> float:
+        """The probability of flowing along some edges after a time."""
+        transient = ~self.chain.classes.recurrent
+
+        def compute(path: Trajectory) -> Floats:
+            left = path.at(np.array([time]), np.array([transient], float), False)[0, 0]
+            path.run_out(transient, left)
+            return np.array([max(self.arrivals(edges, time)[1].sum(), 1e-300)])
+
+        return float(self._accurate(compute, np.array([1e16]), _LIMIT_FLOOR)[0])
 
     def integral(self, times: Floats, amounts: Floats) -> float:
         """The sum of a quadrature over the whole path, which must have died away."""
@@ -114,7 +133,10 @@ class VaryingOccupancy(Distribution):
         if not self._given or self._reached.q == 0:
             return Tails(*self._process.at(t, [self._inside, 1 - self._inside]))
         share = self._process.at(t, [self._inside])[0] / self._reached.p
-        return Tails(share, np.maximum(1 - share, 0))
+        rest = np.array(1 - share).ravel()
+        for at in np.flatnonzero(rest < 0.05):  # where the difference has lost digits
+            rest[at] = self._process.still_to_flow(np.ravel(t)[at], self._entering) / self._reached.p
+        return Tails(share, rest.reshape(np.shape(t))[()])
 
     def density(self, t: Value) -> Value:
         times = np.asarray(t, float).ravel()
@@ -138,9 +160,8 @@ class VaryingOccupancy(Distribution):
         process, at_once = self._process, float(self._process.start @ self._inside)
         if at_once == self._reached.p:
             return np.zeros(2), np.array([1.0, 0.0])
-        times, weights, chances = process.samples()
-        flow = (chances.T[process.rates.source] * process.rates.at(times))[self._entering].sum(axis=0)
-        return np.append(0.0, times), np.append(at_once, weights * flow) / self._reached.p
+        times, chances = process.arrivals(self._entering)
+        return np.append(0.0, times), np.append(at_once, chances) / self._reached.p
 
     def mean(self) -> Value:
         times, chances = self._arrivals

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -91,10 +92,12 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
 }
 
 
-def branch_taken(name: str, arguments: list[Value], result: Value) -> float | None:
-    """For a function that is smooth only in pieces: which piece one call fell in."""
+def switches(name: str, arguments: list[Value], result: Value) -> list[tuple[Value, Value, Value]]:
+    """For a function that is smooth only in pieces: which piece a call fell in, and the numbers that decide it."""
     if name in ("floor", "ceil"):
-        return float(result)
-    if name in ("min", "max", "abs", "fabs"):
-        return arguments.index(result) if result in arguments else -1
-    return None
+        return [(result, arguments[0], 0.0)]
+    if name in ("abs", "fabs"):
+        arguments = [*arguments, 0.0]
+    elif name not in ("min", "max"):
+        return []
+    return [((a > b) * 1.0, a, b) for a, b in itertools.combinations(arguments, 2)]

@@ -14,6 +14,7 @@ from pysharpe.errors import DeckWarning, Place
 from pysharpe.events import Monitor
 from pysharpe.limits import Limits
 from pysharpe.syntax.source import Line
+from pysharpe.values import Value
 
 _WARNINGS_PER_PLACE = 3
 _FRAMES = 1_000_000
@@ -30,7 +31,8 @@ class Context:
         self.passes = 1  # the product of the lengths of the running loops
         self.asked: dict[tuple[Any, ...], str] = {}  # the measures being worked out, outermost first
         self.changes = 0  # how many binds have changed a value
-        self.switches: list[float] | None = None  # if a list: the outcome of each comparison or rounding
+        # If a list: for each comparison or rounding, its outcome and the two numbers that decide it.
+        self.switches: list[tuple[Value, Value, Value]] | None = None
         self._warned: dict[Place, set[str]] = {}
 
     def warn(self, message: str, place: Place | None = None) -> None:
@@ -40,6 +42,14 @@ class Context:
         if message not in said and len(said) < _WARNINGS_PER_PLACE:
             said.add(message)
             self.monitor.warning(DeckWarning(message, place))
+
+    @contextmanager
+    def tracing(self, switches: list[tuple[Value, Value, Value]] | None) -> Iterator[None]:
+        outer, self.switches = self.switches, switches
+        try:
+            yield
+        finally:
+            self.switches = outer
 
     def note(self, text: str) -> None:
         if self.verbose:

@@ -15,7 +15,7 @@ from pysharpe.evaluation.passes import Steps
 from pysharpe.evaluation.scope import FUNCTION, MARKING, MODEL, NET_PARAMETER, Markings, Routine, Scope
 from pysharpe.limits import MAX_CALL_DEPTH, MAX_MODEL_DEPTH
 from pysharpe.syntax import tree
-from pysharpe.syntax.vocabulary import TOKEN_OF
+from pysharpe.syntax.vocabulary import TOKEN_OF, takes_time
 from pysharpe.values import Answer, NeedsScalar, Tails, Value, plain, scalar
 
 T = TypeVar("T")
@@ -146,7 +146,7 @@ def _operations(node: tree.Operations, scope: Scope) -> Answer:
             continue
         right = _EVALUATORS[type(operand)](operand, scope)
         if type(right) is Tails:
-            if operator == "-" and type(left) is float and left == 1:
+            if operator == "-" and at == node.steps[0][1] and type(node.first) is tree.Number and left == 1:
                 result = right.swapped()
                 continue
             right = right.p
@@ -162,9 +162,10 @@ def _operations(node: tree.Operations, scope: Scope) -> Answer:
 def _logical(operator: str, left: Value, operand: tree.Node, scope: Scope) -> Value:
     if operator in COMPARISONS:
         right = node_value(operand, scope)
+        outcome = COMPARISONS[operator](left, right) * 1.0
         if scope.context.switches is not None:
-            scope.context.switches.append(COMPARISONS[operator](scalar(left), scalar(right)))
-        return COMPARISONS[operator](left, right) * 1.0
+            scope.context.switches.append((outcome, left, right))
+        return outcome
     # The right side is evaluated only where it decides, so `x > 0 and 1/x < 2` is safe.
     undecided = left != 0 if operator == "and" else left == 0
     if not isinstance(undecided, np.ndarray):
@@ -199,9 +200,8 @@ def _built_in(name: str, arguments: list[Value], scope: Scope) -> Answer:
     result = function(*arguments)
     if isinstance(result, Tails):
         return result
-    if (switches := scope.context.switches) is not None:
-        branch = arithmetic.branch_taken(name, arguments, scalar(result))
-        switches += [] if branch is None else [branch]
+    if scope.context.switches is not None:
+        scope.context.switches += arithmetic.switches(name, arguments, result)
     return finite(result)
 
 
@@ -216,7 +216,7 @@ def _sum(node: tree.Call, scope: Scope) -> Value:
         for block in indices.blocks():
             total = total + node_value(term, scope.with_local(index.name, float(block[0])))
             rest, terms = block[1:], None
-            if len(rest) > _LONG_SUM and not isinstance(total, np.ndarray):
+            if len(rest) > _LONG_SUM and not isinstance(total, np.ndarray) and scope.context.switches is None:
                 terms = at_once(lambda inner: node_value(term, inner), scope.with_local_batch(index.name, rest))
             if terms is None:
                 for point in rest.tolist():
@@ -252,13 +252,11 @@ def consult(node: tree.Measure, scope: Scope, method: str, time: Value | None = 
         if key in asked or len(asked) >= MAX_MODEL_DEPTH:
             raise _cycle(list(asked.values()), name)
         asked[key] = name
-        switches, scope.context.switches = scope.context.switches, None  # a cached model would not repeat them
         try:
             inner = model.scope(dict(zip(model.parameters, arguments, strict=True)), scope)
             return answering(inner, *parts) if time is None else answering(inner, time, *parts)
         finally:
             del asked[key]
-            scope.context.switches = switches
     except Fault as fault:
         raise fault.passing(f"{node.name}(...)", node.at) from None
 
@@ -271,11 +269,7 @@ def _cycle(open_models: list[str], name: str) -> Fault:
 
 
 def _measure(node: tree.Measure, scope: Scope) -> Answer:
-    timed = node.time is not None and TOKEN_OF[node.name].startswith("TIMED")
-    return measure_at(node, scope, node_value(node.time, scope) if node.time and timed else None)
-
-
-def measure_at(node: tree.Measure, scope: Scope, time: Value | None) -> Answer:
+    time = node_value(node.time, scope) if node.time and takes_time(node.name) else None
     found = consult(node, scope, f"measure_{node.name}", time)
     try:
         return Tails(finite(found.p), finite(found.q)) if isinstance(found, Tails) else finite(found)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -39,10 +39,17 @@ class _Recorder(Names):
         self.table[key] = value
 
 
-def _key(signature: _Signature, values: list[Any]) -> tuple[Any, ...]:
+def _key(signature: _Signature, untraced: bool, values: list[Any]) -> tuple[Any, ...]:
     if np.ndarray in map(type, values):
         values = [(id(value),) if type(value) is np.ndarray else value for value in values]
-    return (signature, *values)
+    return (signature, untraced, *values)
+
+
+class _Entry(NamedTuple):
+    result: Any
+    size: int
+    values: list[Any]  # held, so that the identities of arrays, which stand for them in the key, are not reused
+    switches: list[Any]
 
 
 class Memo(Generic[T]):
@@ -52,39 +59,37 @@ class Memo(Generic[T]):
         self._compute = compute
         self._size = size
         self._signatures: list[_Signature] = []
-        self._entries: dict[tuple[Any, ...], tuple[T, int, list[Any]]] = {}
+        self._entries: dict[tuple[Any, ...], _Entry] = {}
         self._held = 0
 
     def get(self, scope: Scope, compute: Callable[[Scope], T] | None = None) -> T:
-        local, shared = scope.local.get, scope.shared.get
+        local, shared, traced = scope.local.get, scope.shared.get, scope.context.switches
         for signature in self._signatures:
-            key = _key(signature, [*map(local, signature[0]), *map(shared, signature[1])])
+            key = _key(signature, traced is None, [*map(local, signature[0]), *map(shared, signature[1])])
             if (entry := self._entries.pop(key, None)) is not None:
                 self._entries[key] = entry
-                return entry[0]
+                if traced is not None:  # the caller must see the same comparisons as when it was computed
+                    traced += entry.switches
+                return entry.result
         self._trim()
+        before = len(traced or ())
         recorders = _Recorder(scope.local), _Recorder(scope.shared)
         result = (compute or self._compute)(Scope(*recorders, scope.context))
-        self._keep(result, recorders[0].read, recorders[1].read)
+        signature = (tuple(recorders[0].read), tuple(recorders[1].read))
+        if signature not in self._signatures:
+            self._signatures = [signature, *self._signatures[:7]]
+        values = [*recorders[0].read.values(), *recorders[1].read.values()]
+        if (key := _key(signature, traced is None, values)) not in self._entries:
+            size = _MAX_SIZE + 1 if np.ndarray in map(type, values) else self._size(result)
+            self._entries[key] = _Entry(result, size, values, traced[before:] if traced else [])
+            self._held += size
         return result
 
     def clear(self) -> None:
         self._entries.clear()
         self._held = 0
 
-    def _keep(self, result: T, local: dict[str, Any], shared: dict[str, Any]) -> None:
-        signature = (tuple(local), tuple(shared))
-        if signature not in self._signatures:
-            self._signatures = [signature, *self._signatures[:7]]
-        # Holding the values keeps the identities of arrays, which stand for them in the key, from being reused.
-        values = [*local.values(), *shared.values()]
-        key = _key(signature, values)
-        if key not in self._entries:
-            size = _MAX_SIZE + 1 if np.ndarray in map(type, values) else self._size(result)
-            self._entries[key] = (result, size, values)
-            self._held += size
-
     def _trim(self) -> None:
         """Make room before computing, so that two large results are never held at once."""
         while self._entries and (self._held > _MAX_SIZE or len(self._entries) >= _MAX_ENTRIES):
-            self._held -= self._entries.pop(next(iter(self._entries)))[1]
+            self._held -= self._entries.pop(next(iter(self._entries))).size

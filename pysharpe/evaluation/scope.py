@@ -132,7 +132,7 @@ class Scope(NamedTuple):
     def bind(self, name: str, value: Answer) -> None:
         names = self.shared if self.local.get(name) is None else self.local
         if isinstance(value, Tails) and isinstance(value.p, np.ndarray):
-            value = value.p
+            raise NeedsScalar  # which keeps the complement, as single passes do
         before = names.get(name)
         names.set(name, value)
         if isinstance(value, np.ndarray) or isinstance(before, np.ndarray) or before != value:

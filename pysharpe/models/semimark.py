@@ -103,8 +103,11 @@ class SemiMarkov(Markov):
         kernel, shape = self._kernels.get(scope), self.chain(scope)
         if not isinstance(kernel, Kernel):
             return super().long_run(scope, rewards)
-        if (kernel.target == kernel.size).any():
+        if (stuck := kernel.chance[kernel.target == kernel.size].max(initial=0.0)) > SUM_TOLERANCE * (1 + 1e-9):
             raise Fault(f"a state of '{self.name}' may never be left, so the long run is not computed")
+        if stuck:
+            scope.context.warn(f"the edges of a state of '{self.name}' sum to 1 - {stuck:.1g}, which is taken as 1")
+            kernel = Kernel(kernel.size, [jump for jump in kernel.jumps if jump.target < kernel.size])
         jumps, labels = kernel.embedded.stationary[:-1], shape.classes.labels
         times = jumps * np.where(shape.totals == 0, 1.0, kernel.holding_means[:-1])
         totals = np.bincount(labels, times)[labels]
@@ -167,7 +170,7 @@ def _race(laws: list[Distribution]) -> tuple[list[tuple[float, Distribution]], f
 def _joint(laws: list[Distribution]) -> tuple[list[tuple[float, Distribution]], float]:
     times = [_given_finite(law) for law in laws]
     rest = 1 - sum(chance for chance, _ in times)
-    return times, rest if rest > SUM_TOLERANCE else 0.0
+    return times, rest if rest > 1e-15 else 0.0
 
 
 def _given_finite(law: Distribution) -> tuple[float, Distribution]:

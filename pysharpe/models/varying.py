@@ -14,6 +14,7 @@ from pysharpe.models.chain import ChainModel
 from pysharpe.models.rows import Entry, entries
 from pysharpe.models.states import Layout
 from pysharpe.solvers.chains.process import Process
+from pysharpe.solvers.chains.varying import Survey
 from pysharpe.syntax import tree
 from pysharpe.values import Answer, Floats, Ints, Value
 
@@ -99,23 +100,42 @@ class _Rates:
             fault.message += f", at {self._clock} = {time:.6g}"
             raise
 
-    def at(self, times: Floats) -> Floats:
+    def _at_once(self, times: Floats) -> Floats | None:
         def evaluate(scope: Scope) -> Floats:
             return np.array([value(e.row.values[0], e.scope(scope)) + 0 * times for e in self._varying.values()])
 
-        rates = np.repeat(self._fixed[:, None], len(times), axis=1)
-        if self._varying:
-            found = at_once(evaluate, self._scope.with_shared_batch({self._clock: times}))
-            if found is None or found.min() < 0:
-                found = np.array([self._at(time) for time in times.tolist()]).T
-            rates[list(self._varying)] = found
+        found = at_once(evaluate, self._scope.with_shared_batch({self._clock: times}))
+        return None if found is None or found.min(initial=0.0) < 0 else found
+
+    def _with_fixed(self, varying: Floats, count: int) -> Floats:
+        rates = np.repeat(self._fixed[:, None], count, axis=1)
+        rates[list(self._varying)] = varying.reshape(-1, count)
         return rates
 
-    def piece(self, time: float) -> object:
-        context = self._scope.context
-        outer, context.switches = context.switches, []
-        try:
-            self._at(time)
-            return context.switches
-        finally:
-            context.switches = outer
+    def at(self, times: Floats) -> Floats:
+        with self._scope.context.tracing(None):
+            found = self._at_once(times)
+            return self._with_fixed(
+                np.array([*map(self._at, times.tolist())]).T if found is None else found, len(times)
+            )
+
+    def survey(self, times: Floats) -> Survey | None:
+        context, count = self._scope.context, len(times)
+        traced: list[tuple[Value, Value, Value]] = []
+        with context.tracing(traced):
+            found = self._at_once(times)
+        if found is not None:
+            switches = [np.broadcast_arrays(*each) for each in traced if any(map(np.ndim, each))]
+            if any(np.ptp(outcomes) or len(outcomes) != count for outcomes, _, _ in switches):
+                return None
+            table = np.array(switches).reshape(-1, 3, count)
+        else:
+            columns, traces = [], []
+            for time in times.tolist():
+                with context.tracing(traced := []):
+                    columns.append(self._at(time))
+                traces.append(traced)
+            if len({tuple(outcome for outcome, _, _ in trace) for trace in traces}) > 1:
+                return None
+            found, table = np.array(columns).T, np.array(traces, float).reshape(count, -1, 3).transpose(1, 2, 0)
+        return Survey(self._with_fixed(found, count), table[:, 1] - table[:, 2], np.abs(table[:, 1:]).max(axis=(1, 2)))

@@ -39,7 +39,7 @@ def over_split(
         return (integrand(first, rest) * (first * late)).reshape(-1, len(y))
 
     reach = 30 + max(0.0, math.log(times.max()) - math.log(shortest))
-    _, weights = bump_rule(substituted, -reach, reach, lambda sums: enough(sums.reshape(-1, len(times))))
+    _, weights = bump_rule(substituted, -reach, reach, 1.0, lambda sums: enough(sums.reshape(-1, len(times))))
     return weights.sum(axis=1).reshape(-1, len(times))
 
 

@@ -23,15 +23,19 @@ _TAIL = 200.0  # past this a heavy tail's density underflows, and would seem to 
 
 
 def bump_rule(
-    integrand: Callable[[Floats], Floats], low: float, high: float, enough: Callable[[Floats], bool] = lambda _: True
+    integrand: Callable[[Floats], Floats],
+    low: float,
+    high: float,
+    sharpness: float,
+    enough: Callable[[Floats], bool] = lambda _: True,
 ) -> tuple[Floats, Floats]:
     """Points y and weighted values, whose sums are the integrals over all y of the integrand's rows.
 
-    The range from `low` to `high` is widened until the integrand has died away. `enough` may reject integrals
-    that are known to be wrong, as when a narrow peak lies between the points.
+    The range from `low` to `high` is widened until the integrand has died away. The first points are close
+    enough to meet a peak of width 1 / `sharpness`, and `enough` may reject integrals that are known to be wrong.
     """
-    step = _FIRST_STEP
     low, high = max(low, -_EDGE), min(high, _EDGE)
+    step = max(min(_FIRST_STEP, 3 / sharpness), 2 * (high - low) / _MAX_POINTS)
     edges = -_EDGE, min(high + _TAIL, _EDGE)
     points = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
     values = integrand(points)
@@ -79,7 +83,10 @@ def _widened(
 
 
 def time_rule(
-    integrand: Callable[[Floats], Floats], span: tuple[float, float], enough: Callable[[Floats], bool] = lambda _: True
+    integrand: Callable[[Floats], Floats],
+    span: tuple[float, float],
+    sharpness: float,
+    enough: Callable[[Floats], bool] = lambda _: True,
 ) -> tuple[Floats, Floats]:
     """Times and weighted values for integrals from 0 to infinity, of rows that change within `span`."""
 
@@ -87,5 +94,5 @@ def time_rule(
         times = np.exp(logs)
         return integrand(times) * times
 
-    logs, values = bump_rule(over_log_time, math.log(span[0]) - 40, math.log(span[1]) + 5, enough)
+    logs, values = bump_rule(over_log_time, math.log(span[0]) - 40, math.log(span[1]) + 5, sharpness, enough)
     return np.exp(logs), values

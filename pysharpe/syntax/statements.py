@@ -11,7 +11,7 @@ from pysharpe.syntax import tree
 from pysharpe.syntax.lines import separators
 from pysharpe.syntax.reader import after_keyword, keyword
 from pysharpe.syntax.source import Line
-from pysharpe.syntax.vocabulary import TOKEN_OF
+from pysharpe.syntax.vocabulary import TOKEN_OF, takes_time
 
 
 def one_line_statement(line: Line, rule: str, children: list[Any]) -> tree.Statement:
@@ -44,7 +44,7 @@ def _expr(line: Line, children: list[Any]) -> tree.Expr:
 
 def _eval(line: Line, measure: tree.Measure, bounds: list[tree.Node]) -> tree.Eval:
     if len(bounds) == 4 and isinstance(function := bounds[3], tree.Name):
-        known = ["cdf", "reward", *(name for name, token in TOKEN_OF.items() if token.startswith("TIMED"))]
+        known = ["cdf", "reward", *filter(takes_time, TOKEN_OF)]
         if function.name.lower() not in known:
             cause = f"eval tabulates 'reward' or a measure that takes a time, not '{function.name}'"
             raise Fault(cause, line.place(function.at, len(function.name)), hint=suggestion(function.name, known))

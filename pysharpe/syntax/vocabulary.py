@@ -22,4 +22,4 @@ TIME_IS_OPTIONAL = frozenset({"simpt"})
 
 
 def takes_time(measure: str) -> bool:
-    return TOKEN_OF.get(measure, "").startswith("TIMED")
+    return TOKEN_OF[measure].startswith("TIMED")

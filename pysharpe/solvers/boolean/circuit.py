@@ -53,6 +53,9 @@ class Circuit:
         self.steps: list[Step] = [steps[at]._replace(inputs=tuple([rank[i] for i in steps[at].inputs])) for at in rank]
         self.events = sorted({step.event for step in self.steps if isinstance(step, Event)})
         self.size = sum(step.diagram.size if isinstance(step, Decision) else len(step.inputs) for step in self.steps)
+        # The largest majority that a gate waits for, which makes its failure time that much more nearly fixed.
+        gates = (step for step in self.steps if isinstance(step, Threshold))
+        self.votes = max((min(gate.k, len(gate.inputs) * gate.copies - gate.k + 1) for gate in gates), default=1)
 
     def evaluate(self, events: dict[int, Tails]) -> list[Tails]:
         found: list[Tails] = []

@@ -58,3 +58,19 @@ def collocate(start: Floats, eulers: Sequence[Sojourn], floor: float, tolerance:
 def interpolation(fractions: Floats) -> Floats:
     """The weights of a step's start and stages at fractions of the step."""
     return legendre.legvander(2 * fractions - 1, STAGES) @ _TO_COEFFICIENTS
+
+
+def turning_points(functions: Floats, sizes: Floats) -> Floats | None:
+    """The fractions of a step at which any function turns, from its values at the start and the nodes.
+
+    None if the nodes do not resolve them all.
+    """
+    found = []
+    for coefficients, size in zip(functions @ _TO_COEFFICIENTS.T, sizes, strict=True):
+        variation, noise = np.abs(coefficients[1:]).max(), 1e-12 * size
+        if np.abs(coefficients[-2:]).max() > 1e-4 * variation + noise:
+            return None
+        slope = legendre.legder(coefficients)
+        if variation > noise and abs(slope[0]) <= np.abs(slope[1:]).sum():
+            found += [root.real for root in legendre.legroots(slope) if abs(root.imag) < 0.1 and abs(root.real) < 1]
+    return (np.array(found) + 1) / 2

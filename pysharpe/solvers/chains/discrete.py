@@ -59,16 +59,14 @@ class DiscreteProcess(Process):
             )
         return self._walk.rewards(rewards, int(steps.max()) + 1, accumulated)[steps.astype(int)].T
 
-    def step_variance(self, targets: Floats, mean: float) -> float | None:
+    def step_variance(self, targets: Floats, mean: float) -> float:
         """The variance of the steps to the targets, given that they are reached, as a sum of squares.
 
-        It is the one to use for a nearly fixed number of steps. None for a large chain.
+        It is the one to use for a nearly fixed number of steps.
         """
         chain = self.chain
-        if (earned := chain.earnings(chain.rates @ targets)) is None:
-            return None
-        chances = earned + targets
-        steps = np.nan_to_num(chain.earnings(chances) / chances)  # type: ignore[operator]
+        chances = chain.earnings(chain.rates @ targets) + targets
+        steps = np.nan_to_num(chain.earnings(chances) / chances)
         source, target, chance = edge_list(chain.rates)
         visits = self.sojourn()
         spread = (visits[source] * chance * chances[target]) @ (1 + steps[target] - steps[source]) ** 2

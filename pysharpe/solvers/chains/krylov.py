@@ -1,7 +1,7 @@
 """Transient rewards of a large, stiff chain by shift-and-invert Arnoldi (van den Eshof and Hochbruck, 2006).
 
 The inner product weighs each state by the inverse of its probability, so small probabilities keep their digits.
-An answer is accepted when marching in twice as many steps gives the same.
+An answer is accepted when a second march in shorter steps gives the same.
 """
 
 from __future__ import annotations
@@ -13,15 +13,18 @@ import numpy as np
 
 from pysharpe.errors import Fault
 from pysharpe.solvers.chains.balance import Sojourn, sojourn_solver
-from pysharpe.solvers.chains.matrices import Matrix
+from pysharpe.solvers.chains.matrices import Matrix, out_rates
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats
 
-_BAND = 4  # one march serves the times from a quarter of its end on
-_DIMENSION = 70
+_DIMENSION = 60
+_EASY = 32  # dimensions, below which the next step is longer
+_SPAN = 14.0  # the shift times the step
 _STEP_ERROR = 2e-11
 _AGREEMENT = 1e-9
 _TINY = 1e-280
+_FLOORS = (1e-30, _TINY)  # as shares of what is not yet absorbed
+_KEPT_STATES = 200_000  # of the factorizations that are kept
 _PADE = 6
 
 
@@ -32,73 +35,100 @@ class _Stalled(Exception):
 class Krylov:
     def __init__(self, rates: Matrix, start: Floats, watcher: Watcher) -> None:
         self._rates, self._start, self._watcher = rates, start, watcher
-        self._solver: tuple[float, Sojourn] | None = None
+        self._solvers: dict[float, Sojourn] = {}
+        self._solves_left = 0
+        self._moving = out_rates(rates) > 0
 
-    def solve(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
-        """A row for each row of `rewards`. Times must be positive."""
+    def solve(self, times: Floats, rewards: Floats, accumulated: bool, solves: int) -> Floats:
+        """A row for each row of `rewards`, at positive times, within so many linear solves.
+
+        Probabilities below a floor are not followed, unless a result turns out to be that small.
+        """
+        self._solves_left = solves
         results = np.empty((len(rewards), len(times)))
         left = np.ones(len(times), bool)
-        while left.any():
-            band = left & (times >= times[left].max() / _BAND)
-            results[:, band] = self._refined(times[band], rewards, accumulated)
-            left &= ~band
+        error = math.inf
+        for floor in _FLOORS:
+            for least_steps in (4, 16, 64, 256, 1024):
+                rough, _ = self._march(times[left], rewards, accumulated, floor, least_steps, 1.0)
+                fine, least = self._march(times[left], rewards, accumulated, floor, least_steps, 0.55)
+                small = (np.abs(fine) < least) & (np.abs(rough) < 100 * least)
+                if (error := float(np.nan_to_num(np.abs(rough / fine - 1)[~small]).max(initial=0.0))) <= _AGREEMENT:
+                    break
+            else:
+                raise Fault(f"the transient solution did not converge: its relative residual is {error:.1e}")
+            results[:, left] = np.where(small, 0.0, fine)
+            left[left] = (small & (least > 1e20 * _TINY)).any(axis=0)
+            if not left.any():
+                break
+        self._watcher.note(f"shift-and-invert Krylov: two marches agree to {error:.1e}")
         return results
 
-    def _refined(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
-        error = math.inf
-        for steps in (4, 16, 64, 256, 1024):
-            shift = 2.0 ** round(math.log2(14 * steps / times.max()))
-            try:
-                rough, fine = (self._march(times, rewards, accumulated, shift, n) for n in (steps, 2 * steps))
-            except _Stalled:
-                continue
-            fine[np.abs(fine) < 1e10 * _TINY] = 0.0
-            error = float((np.abs(rough - fine) / np.maximum(np.abs(fine), 1e22 * _TINY)).max())
-            if error <= _AGREEMENT:
-                self._watcher.note(
-                    f"shift-and-invert Krylov: {2 * steps} steps, which agree with {steps} to {error:.1e}"
-                )
-                return fine
-        raise Fault(f"the transient solution did not converge: its relative residual is {error:.1e}")
-
-    def _resolvent(self, shift: float) -> Sojourn:
-        if self._solver is None or self._solver[0] != shift:
-            self._solver = None
-            self._solver = shift, sojourn_solver(self._rates, np.full(len(self._start), shift), self._watcher, 50)
-        return self._solver[1]
-
-    def _march(self, times: Floats, rewards: Floats, accumulated: bool, shift: float, steps: int) -> Floats:
-        size, solve = len(self._start), self._resolvent(shift)
+    def _resolvent(self, shift: float, rewards: Floats | None) -> Sojourn:
+        """One implicit Euler step. Accumulated rewards ride along as further entries."""
+        size = len(self._start)
+        if shift not in self._solvers:
+            while self._solvers and (len(self._solvers) + 1) * size > _KEPT_STATES / (1 + size / 1000):
+                del self._solvers[next(iter(self._solvers))]
+            self._solvers[shift] = sojourn_solver(self._rates, np.full(size, shift), self._watcher, 50)
+        solve = self._solvers[shift]
 
         def resolve(vector: Floats) -> Floats:
-            """One implicit Euler step. Accumulated rewards ride along as further entries."""
+            self._solves_left -= 1
+            if self._solves_left < 0:
+                raise Fault("the transient solution did not converge: its residual calls for too many short steps")
             spent = solve(vector[:size])
-            return np.concatenate([shift * spent, vector[size:] + rewards @ spent]) if accumulated else shift * spent
+            return shift * spent if rewards is None else np.append(shift * spent, vector[size:] + rewards @ spent)
 
+        return resolve
+
+    def _march(
+        self, times: Floats, rewards: Floats, accumulated: bool, floor: float, least_steps: int, stretch: float
+    ) -> tuple[Floats, Floats]:
+        """The results, and the least that each could be and still be accurate.
+
+        Steps are powers of two, times `stretch`, so that factorizations serve many. They shrink where needed.
+        """
+        size = len(self._start)
         vector = np.append(self._start, np.zeros(len(rewards) if accumulated else 0))
-        length = float(times.max()) / steps
-        step_of = np.clip(np.ceil(times / length) - 1, 0, steps - 1)
-        results = np.empty((len(rewards), len(times)))
-        for step in range(steps):
-            self._watcher.progress(f"marching {size:,} states: step {step + 1} of {steps}")
-            basis, hessenberg, vector = _arnoldi(resolve, vector, shift * length, 1 if step else 5)
+        results, least = np.empty((2, len(rewards), len(times)))
+        largest, lasting = np.abs(rewards).max(axis=1), accumulated | rewards[:, ~self._moving].any(axis=1)
+        pending = np.argsort(times).tolist()[::-1]
+        now, length = 0.0, math.inf
+        while pending:
+            self._watcher.progress(f"marching {size:,} states: t = {now:.3g}")
+            length = min(length, 2.0 ** math.floor(math.log2(times[pending[-1]] / least_steps) + 0.5))
+            shift = _SPAN / length
+            resolve = self._resolvent(shift, rewards if accumulated else None)
+            lowest = max(floor * np.abs(vector[:size]) @ self._moving, _TINY)
+            try:
+                basis, hessenberg, vector = _arnoldi(resolve, vector, _SPAN * stretch, lowest, 1 if now else 5)
+            except (_Stalled, np.linalg.LinAlgError):
+                length /= 4
+                continue
             seen = basis[:, size:] if accumulated else basis @ rewards.T
-            for at in np.flatnonzero(step_of == step):
-                results[:, at] = _exponential(hessenberg, shift * (times[at] - step * length)) @ seen
-        return results
+            while pending and times[pending[-1]] <= now + stretch * length:
+                at = pending.pop()
+                results[:, at] = _exponential(hessenberg, shift * (times[at] - now)) @ seen
+                least[:, at] = 1e10 * np.where(lasting, floor, lowest) * largest * (times[at] if accumulated else 1)
+            now += stretch * length
+            length *= 8 if len(hessenberg) < _EASY / 4 else 2 if len(hessenberg) < _EASY else 1
+        return results, least
 
 
-def _arnoldi(resolve: Sojourn, start: Floats, span: float, lookahead: int) -> tuple[Floats, Floats, Floats]:
+def _arnoldi(
+    resolve: Sojourn, start: Floats, span: float, floor: float, lookahead: int
+) -> tuple[Floats, Floats, Floats]:
     """A basis scaled so that its first vector is `start`, the resolvent in it, and the vector at the step's end."""
     ahead = first = resolve(start)
-    weights = np.abs(start) + np.abs(first) + _TINY
+    weights = np.abs(start) + np.abs(first) + floor
     for _ in range(lookahead - 1):
         weights += np.abs(ahead := resolve(ahead))
     basis = np.zeros((_DIMENSION + 1, len(start)))
     hessenberg = np.zeros((_DIMENSION + 1, _DIMENSION))
     norm = float(np.linalg.norm(start / weights))
     basis[0] = start / weights / norm
-    before = np.zeros(len(start))
+    before = np.full(len(start), np.inf)
     for size in range(1, _DIMENSION + 1):
         new = (resolve(basis[size - 1] * weights) if size > 1 else first / norm) / weights
         for _ in range(2):
@@ -107,10 +137,13 @@ def _arnoldi(resolve: Sojourn, start: Floats, span: float, lookahead: int) -> tu
             new -= overlap @ basis[:size]
         hessenberg[size, size - 1] = rest = np.linalg.norm(new)
         exhausted = rest * norm * span < _STEP_ERROR / 100
-        if exhausted or size % 2 == 0:
+        if exhausted or size % (2 if size < 12 else 4) == 0:
             result = norm * _exponential(hessenberg[:size, :size], span) @ basis[:size]
-            if exhausted or np.abs(result - before).max() <= _STEP_ERROR:
+            error = 0.0 if exhausted else np.abs(result - before).max()
+            if error <= _STEP_ERROR and np.isfinite(result).all():
                 return basis[:size] * (norm * weights), hessenberg[:size, :size], result * weights
+            if exhausted or (size > _DIMENSION / 2 and not error < 1e-2):
+                break
             before = result
         basis[size] = new / rest
     raise _Stalled
@@ -128,7 +161,7 @@ def _pade_roots() -> tuple[list[complex], list[complex]]:
 def _exponential(hessenberg: Floats, span: float) -> Floats:
     """The first column of exp(span (I - H^-1)), without H^-1, whose size is the chain's stiffness."""
     zeros, poles = _pade_roots()
-    squarings = 6
+    squarings = 8
     change = (hessenberg - np.eye(len(hessenberg))) * (span / 2**squarings)
     product = np.linalg.solve(hessenberg - change / poles[-1], hessenberg)
     for zero, pole in zip(zeros, poles, strict=False):

@@ -59,6 +59,14 @@ def edge_list(rates: Matrix) -> tuple[Ints, Ints, Floats]:
     return np.repeat(np.arange(rates.shape[0], dtype=np.int32), np.diff(rates.indptr)), rates.indices, rates.data
 
 
+def with_diagonal(matrix: Matrix, diagonal: Floats) -> Matrix:
+    if is_dense(matrix):
+        return matrix + np.diag(diagonal)
+    from scipy import sparse
+
+    return (matrix + sparse.diags_array(diagonal)).tocsr()
+
+
 def without_exits(rates: Matrix, states: Ints) -> Matrix:
     """The chain in which some states are made absorbing."""
     source, target, rate = edge_list(rates)

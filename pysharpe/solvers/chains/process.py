@@ -10,7 +10,6 @@ from pysharpe.errors import Fault
 from pysharpe.lazy import lazy
 from pysharpe.solvers.chains import balance
 from pysharpe.solvers.chains.classes import classify
-from pysharpe.solvers.chains.gth import fundamental
 from pysharpe.solvers.chains.matrices import (
     Matrix,
     among,
@@ -73,13 +72,18 @@ class Chain:
             raise Fault("overflow: the time until the chain is absorbed is beyond the range of a double")
         return times
 
-    def earnings(self, rewards: Floats) -> Floats | None:
-        """From each transient state, the expected reward earned in transient states. Only for small chains."""
-        rates, exits = self._transient_part()
-        if not is_dense(rates):
-            return None
-        earned = np.zeros(self.size)
-        earned[self.classes.transient] = fundamental(rates, exits) @ rewards[self.classes.transient]
+    def earnings(self, rewards: Floats) -> Floats:
+        """From each transient state, the expected reward earned in transient states.
+
+        These are expected times too, in the chain run backwards.
+        """
+        transient, earned = self.classes.transient, np.zeros(self.size)
+        times = self.sojourn(np.ones(self.size))[transient]
+        source, target, rate = edge_list(self._transient_part()[0])
+        backwards = rate_matrix(len(times), target, source, rate * (times[source] / times[target]))
+        earned[transient] = (
+            balance.sojourn_solver(backwards, 1 / times, self.watcher)(rewards[transient] * times) / times
+        )
         return earned
 
 

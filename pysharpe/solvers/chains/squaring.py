@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from pysharpe.solvers.chains.matrices import Matrix, out_rates, with_diagonal
 from pysharpe.values import Floats
 
 
@@ -54,19 +55,19 @@ class Squaring:
     accurate relative to its own size.
     """
 
-    def __init__(self, rates: Floats) -> None:
-        totals = rates.sum(axis=1)
+    def __init__(self, rates: Matrix) -> None:
+        totals = out_rates(rates)
         self._rate = max(float(totals.max()), 1e-300)
-        self._jumps = rates / self._rate + np.diag(1 - totals / self._rate)
+        self._jumps = with_diagonal(rates / self._rate, 1 - totals / self._rate)
         step = math.ldexp(1.0, -math.frexp(self._rate)[1])
         mean = self._rate * step
-        term = np.eye(len(rates))
+        term = np.eye(len(totals))
         moves, below, occupancy = term.copy(), term.copy(), np.zeros_like(term)
         power, weight, self._terms = term, 1.0, 1
         while (term > 1e-18 * moves).any():
             weight *= mean / self._terms
             occupancy += weight * below
-            power = power @ self._jumps
+            power = self._jumps @ power
             term = weight * power
             moves += term
             below += power

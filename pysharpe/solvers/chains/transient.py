@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pysharpe.solvers.chains.uniformization import Uniformization
 
 _SQUARED_STATES = 1000
+_LAST_SQUARED_STATES = 2500  # when Krylov has failed
 _CELLS = 2_500_000  # states times time points, held at once
 _QUICK = 1.0  # seconds of uniformization that need no second thought
 _PATIENCE = 1800.0
@@ -48,8 +49,16 @@ class Transient:
         """The time up to which uniformization gets in so many seconds."""
         from pysharpe.solvers.chains.uniformization import MAX_STEPS
 
-        steps = min(seconds / (1e-5 + 1.5e-9 * (self._rates.nnz + len(self._start))), MAX_STEPS)
+        steps = min(seconds / self._step_seconds, MAX_STEPS)
         return max(steps, 1000) / self._fastest if self._fastest else math.inf
+
+    @property
+    def _step_seconds(self) -> float:
+        return 1e-5 + 1.5e-9 * (self._rates.nnz + len(self._start))
+
+    @property
+    def _squaring_seconds(self) -> float:
+        return 5e-9 * len(self._start) ** 3
 
     @lazy
     def _fastest(self) -> float:
@@ -59,20 +68,28 @@ class Transient:
     def _stiff_seconds(self) -> float:
         size = len(self._start)
         if size <= _SQUARED_STATES:
-            return 5e-9 * size**3
+            return self._squaring_seconds
         cost = costs(self._rates)
         return 2.0 + min(2 * cost.elimination + 3e-4 * size, 300 * cost.iteration)
 
     def _stiff(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
         if len(self._start) <= _SQUARED_STATES:
             return self._squared(times, rewards, accumulated)
-        try:
-            return self._krylov.solve(times, rewards, accumulated)
+        size, steps = len(self._start), self._fastest * float(times.max())
+        seconds = min(
+            steps * self._step_seconds if times.max() <= self._horizon(_PATIENCE) else math.inf,
+            self._squaring_seconds if size <= _LAST_SQUARED_STATES else math.inf,
+        )
+        try:  # for about as long as the second method would take
+            solves = 1000 + min(seconds, _PATIENCE) / (5e-4 + 3e-7 * size)
+            return self._krylov.solve(times, rewards, accumulated, int(solves))
         except Fault as failure:
-            if times.max() > self._horizon(_PATIENCE):
+            if seconds == math.inf:
                 raise
-            self._watcher.note(f"{failure.message}; trying uniformization")
-            return self._uniformization.solve(times, rewards, accumulated)
+            self._watcher.note(f"{failure.message}; trying a second method")
+        if seconds == self._squaring_seconds:
+            return self._squared(times, rewards, accumulated)
+        return self._uniformization.solve(times, rewards, accumulated)
 
     def _squared(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
         chunk = _CELLS // max(len(self._start), 100)
@@ -87,7 +104,7 @@ class Transient:
 
     @lazy
     def _squaring(self) -> Squaring:
-        return Squaring(self._rates if is_dense(self._rates) else self._rates.toarray())
+        return Squaring(self._rates)
 
     @lazy
     def _uniformization(self) -> Uniformization:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
-from scipy import sparse
 
-from pysharpe.solvers.chains.matrices import Matrix, out_rates
+from pysharpe.solvers.chains.matrices import Matrix, out_rates, with_diagonal
+from pysharpe.solvers.poisson import poisson_window
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats
 
@@ -19,7 +17,7 @@ class Walk:
     """The distributions after 0, 1, 2 ... steps of a discrete-time chain, seen through rewards."""
 
     def __init__(self, jumps: Matrix, stays: Floats, start: Floats, watcher: Watcher) -> None:
-        self._step = (jumps.T + sparse.diags_array(stays)).tocsr()
+        self._step = with_diagonal(jumps.T, stays)
         self._kept = [start]
         self._watcher = watcher
         self._rewards: Floats = np.empty((0, 0))
@@ -53,7 +51,7 @@ class Uniformization:
     def solve(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
         """A row for each row of `rewards`. The series runs until its rest is small relative to each result."""
         mean = self._rate * float(times.max())
-        first, weights = poisson(mean)
+        first, weights = poisson_window(mean)
         rests = np.append(np.cumsum(weights[::-1])[::-1], 0.0)
         largest = np.abs(rewards).max(axis=1) * (1 + mean if accumulated else 1)
         allowed = 1e-14
@@ -68,17 +66,6 @@ class Uniformization:
 
 
 def _mix(series: Floats, mean: float) -> Floats:
-    first, weights = poisson(mean)
+    first, weights = poisson_window(mean)
     rows = series[first : first + len(weights)]
     return weights[: len(rows)] @ rows
-
-
-def poisson(mean: float) -> tuple[int, Floats]:
-    """The first count that matters and the probabilities from there on, by recurrence from the mode."""
-    mode = math.floor(mean)
-    reach = math.ceil(39 * math.sqrt(mean)) + 200
-    first = max(0, mode - reach)
-    above = np.cumprod(mean / np.arange(mode + 1, mode + reach))
-    below = np.cumprod(np.arange(mode, first, -1) / mean)
-    weights = np.concatenate([below[::-1], [1.0], above])
-    return first, weights / weights.sum()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import bisect
+import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,16 +12,23 @@ from numpy.polynomial import legendre
 
 from pysharpe.errors import Fault
 from pysharpe.solvers.chains.balance import Sojourn, sojourn_solver
-from pysharpe.solvers.chains.collocation import EULER_STEPS, NODES, STAGES, collocate, interpolation
+from pysharpe.solvers.chains.collocation import EULER_STEPS, NODES, STAGES, collocate, interpolation, turning_points
 from pysharpe.solvers.chains.matrices import rate_matrix
 from pysharpe.solvers.watcher import UNWATCHED, Watcher
 from pysharpe.values import Floats, Ints, Mask
 
 _TOLERANCE = 5e-10
 _LONGEST_STEP = 6.0
-_MAX_STEPS = 100_000
+_MANY_STEPS = 3000
+_MAX_STEPS = 300_000
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(24)
 FOREVER = 1e100
+
+
+class Survey(NamedTuple):
+    rates: Floats
+    margins: Floats  # a row for each condition: the difference of its two sides
+    sizes: Floats  # of each condition's sides
 
 
 class Rates(Protocol):
@@ -30,8 +38,8 @@ class Rates(Protocol):
     def at(self, times: Floats) -> Floats:
         """A row for each edge."""
 
-    def piece(self, time: float) -> object:
-        """Equal for two times only if no rate jumps or bends between them."""
+    def survey(self, times: Floats) -> Survey | None:
+        """None if some condition in the rates is not the same at all the times."""
 
 
 class _Step(NamedTuple):
@@ -47,13 +55,13 @@ class _Step(NamedTuple):
             return interpolation(np.log(since / self.first) / math.log(self.last / self.first))
         return np.stack([1 - since / self.last, since / self.last], axis=-1)
 
-    def rule(self, since: Floats) -> tuple[Floats, Floats]:
-        """For each end, the points and weights that integrate from the step's start."""
-        fractions = (_GAUSS_NODES + 1) / 2
+    def rule(self, since: Floats, start: float | None = None) -> tuple[Floats, Floats]:
+        """For each end, the points and weights that integrate from `start`, or from the step's start."""
+        fractions, start = (_GAUSS_NODES + 1) / 2, max(start or 0.0, self.first)
         if not self.first:
-            return since[:, None] * fractions, since[:, None] * _GAUSS_WEIGHTS / 2
-        length = np.log(since / self.first)[:, None]
-        points = self.first * np.exp(length * fractions)
+            return start + (since[:, None] - start) * fractions, (since[:, None] - start) * _GAUSS_WEIGHTS / 2
+        length = np.log(since / start)[:, None]
+        points = start * np.exp(length * fractions)
         return points, points * length * _GAUSS_WEIGHTS / 2
 
     def integral_weights(self, since: Floats) -> Floats:
@@ -75,7 +83,6 @@ class Trajectory:
         self._spent = [np.zeros(len(start))]
         self._origin = self._since = 0.0
         self._length = 1.0
-        self._piece: object = None
         self._tries = 0
 
     @property
@@ -96,9 +103,9 @@ class Trajectory:
             )
         return results
 
-    def run_out(self, transient: Mask) -> None:
-        """Go on until the transient states are empty, or nothing moves any more."""
-        while self.state[transient].sum() > 1e6 * self.floor and self.time < FOREVER:
+    def run_out(self, transient: Mask, beside: float = 1.0) -> None:
+        """Go on until the transient states are empty, even beside some small probability, or nothing moves."""
+        while not self.emptied(transient, beside) and self.time < FOREVER:
             try:
                 self._advance(min(FOREVER, max(self.time, 1e-3) * 1e3))
             except Fault:
@@ -108,15 +115,24 @@ class Trajectory:
         if self.time >= FOREVER and not self._at_rest(transient):
             raise Fault(f"the chain is still being absorbed at t = {FOREVER:g}, so its limit cannot be computed")
 
+    def emptied(self, transient: Mask, beside: float = 1.0) -> bool:
+        """A path that takes very many steps, as under periodic rates, is followed only as far as nine digits need."""
+        ended = self.state[~transient & (self.state > 0)]
+        enough = 1e-13 * ended.min(initial=beside) if len(self._steps) > _MANY_STEPS and len(ended) else 0.0
+        return bool(self.state[transient].sum() <= max(1e6 * self.floor, enough))
+
     def _at_rest(self, transient: Mask) -> bool:
         halfway = self.at(np.array([self.time / 2]), np.array([~transient], float), False)[0, 0]
         return bool(halfway > 0 and abs(self.state[~transient].sum() - halfway) <= 1e-11 * halfway)
 
-    def samples(self) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """For each step: times, their quadrature weights, and the probabilities then."""
-        for step in self._steps:
-            points, weights = step.rule(np.array([step.last]))
-            yield step.origin + points[0], weights[0], step.weights(points[0]) @ step.values
+    def samples(self, after: float = 0.0) -> tuple[Floats, Floats, Floats]:
+        """A quadrature over the path from a time on: times, their weights, and the probabilities then."""
+        parts = [(np.zeros(0), np.zeros(0), np.zeros((0, len(self.start))))]
+        for step in self._steps[bisect.bisect_right(self._ends, after) :]:
+            points, weights = step.rule(np.array([step.last]), min(after - step.origin, step.last))
+            parts.append((step.origin + points[0], weights[0], step.weights(points[0]) @ step.values))
+        times, weights, chances = map(np.concatenate, zip(*parts, strict=True))
+        return times, weights, chances
 
     def _euler(self, rates: Floats, length: float) -> Sojourn:
         size = len(self.state)
@@ -134,60 +150,78 @@ class Trajectory:
         self._tries += 1
         self._watcher.progress(f"integrating: t = {self.time:.3g}")
         if self._tries > _MAX_STEPS or self._length < 1e-13:
-            raise Fault(
-                f"the integration did not converge at t = {self.time:.6g}: its rates change too fast or are noisy"
-            )
+            cause = "its rates change too fast or are noisy"
+            raise Fault(f"the integration did not converge at t = {self.time:.6g}: {cause}")
         if not self._since:
             self._begin(goal)
             return
-        end = min(self._origin + self._since * math.exp(self._length), goal)
-        last = self._since * math.exp(self._length) if end < goal else goal - self._origin
+        last = min(self._since * math.exp(self._length), goal - self._origin)
         try:
-            switch = self._switch_before(end)
-            if switch is not None:
-                end = math.nextafter(switch, 0)
-                last = end - self._origin
-            error = self._try_step(last, end) if last > self._since * (1 + 1e-15) else 0.0
+            self._try_step(last, goal if last == goal - self._origin else self._origin + last)
         except Fault:
             if self._length < 1e-3:  # else the step may only have reached too far
                 raise
             self._length /= 4
-            return
-        if error <= 1:
-            self._ends[-1] = max(self._ends[-1], end if switch is None else switch)
-            if switch is not None:
-                self._origin, self._since, self._length = switch, 0.0, 1.0
 
-    def _try_step(self, last: float, end: float) -> float:
+    def _try_step(self, last: float, end: float, switch: float | None = None) -> None:
+        """Step to `end`, or to the first switch before it. If that is not accurate, shorten the step instead."""
+        if last > self._since * (1 + 1e-15):
+            length = math.log(last / self._since)
+            since = self._since * np.exp(length * np.append(0.0, NODES))
+            times = np.minimum(self._origin + since, end)
+            survey = self._rates.survey(times)
+            # A condition may flip and flip back between the nodes, but only about a turning point of its margin.
+            turns = (
+                np.zeros(0)
+                if survey is None or self._coarseness() > 1e-7
+                else turning_points(survey.margins, survey.sizes)
+            )
+            if turns is None:
+                self._length = length / 2
+                return
+            probes = np.sort(np.append(times, self._origin + self._since * np.exp(length * turns)))
+            if survey is None or (len(turns) and self._rates.survey(probes) is None):
+                switch = self._first_switch(probes)
+                end = math.nextafter(switch, 0)
+                self._try_step(end - self._origin, end, switch)
+                return
+            if not self._collocate(survey.rates[:, 1:], since, last, end):
+                return
+        self._ends[-1] = max(self._ends[-1], switch or end)
+        if switch:
+            self._origin, self._since, self._length = switch, 0.0, 1.0
+
+    def _coarseness(self) -> float:
+        """Just after a switch, doubles tell the time since it only so well, and no step can be more accurate."""
+        return min(math.ulp(self._origin) / self._since, 1.0)
+
+    def _collocate(self, rates: Floats, since: Floats, last: float, end: float) -> bool:
         length = math.log(last / self._since)
-        since = self._since * np.exp(length * NODES)
-        rates = self._rates.at(np.minimum(self._origin + since, end))
-        eulers = [self._euler(rates[:, k], length * EULER_STEPS[k] * since[k]) for k in range(STAGES)]
-        values, error = collocate(self.state, eulers, self.floor, _TOLERANCE)
+        eulers = [self._euler(rates[:, k], length * EULER_STEPS[k] * since[k + 1]) for k in range(STAGES)]
+        values, error = collocate(self.state, eulers, self.floor, _TOLERANCE + self._coarseness())
         if error <= 1:
             self._keep(last, values, end)
         if not error <= 1 or length > 0.9 * self._length:
             growth = 0.85 * max(error, 1e-9) ** (-1 / STAGES) if math.isfinite(error) else 0.0
             self._length = min(length * min(max(growth, 0.2), 3.0), _LONGEST_STEP)
-        return error
+        return error <= 1
 
-    def _switch_before(self, end: float) -> float | None:
-        """The first double at which the rates are in another piece."""
-        if self._rates.piece(end) == self._piece:
-            return None
-        low = self._origin + self._since
-        while low < (middle := (low + end) / 2) < end:
-            low, end = (middle, end) if self._rates.piece(middle) == self._piece else (low, middle)
-        return end
+    def _first_switch(self, times: Floats) -> float:
+        """The first double at which the rates are in another piece than at the first of the times."""
+        pairs = itertools.pairwise(times.tolist())
+        low, high = next(pair for pair in pairs if self._rates.survey(np.array(pair)) is None)
+        while low < (middle := (low + high) / 2) < high:
+            low, high = (low, middle) if self._rates.survey(np.array([low, middle])) is None else (middle, high)
+        return high
 
     def _begin(self, goal: float) -> None:
         """A first step so short that Euler's method has no error to speak of."""
         origin = self._origin
-        since = (goal - origin) / 1000
+        since = (goal - origin) * 1e-9
         while since > 1e-300:
-            self._piece = self._rates.piece(origin + since)
-            if self._rates.piece(origin + since * 1e-9) == self._piece:
-                rates = self._rates.at(origin + since * np.array([0.5, 0.25, 0.75]))
+            survey = self._rates.survey(origin + since * np.array([0.5, 0.25, 0.75, 1e-9, 1.0]))
+            if survey is not None:
+                rates = survey.rates
                 whole = self._euler(rates[:, 0], since)(self.state)
                 halves = self._euler(rates[:, 2], since / 2)(self._euler(rates[:, 1], since / 2)(self.state))
                 if (np.abs(whole - halves) <= _TOLERANCE / 100 * (self.state + self.floor) + 1e-15 * halves).all():

@@ -89,7 +89,7 @@ class _Class:
             matrix = np.zeros((self._size, self._size))
             for i, j, rate in generator:
                 matrix[i, j] = rate
-            eigenvalues = np.linalg.eigvals(matrix).tolist()
+            eigenvalues = spectrum.rough_eigenvalues(matrix)
             factors = spectrum.square_free(polynomial if polynomial[-1] else polynomial[:-1])
             algebra.shared[generator] = (
                 polynomial,

@@ -12,6 +12,7 @@ import numpy as np
 
 from pysharpe.errors import NoFormula
 from pysharpe.solvers.formulas.exponomial import Number
+from pysharpe.values import Floats
 
 _MERSENNE_EXPONENTS = (61, 521, 1279, 2281, 4423, 9689, 19937, 44497)
 _ITERATIONS = 400
@@ -65,6 +66,16 @@ def _gcd(monic: list[int], other: list[int]) -> list[int]:
     raise NoFormula("the formula is too large: the chain's repeated eigenvalues cannot be separated")
 
 
+def rough_eigenvalues(generator: Floats) -> list[complex]:
+    """In doubles, after the scaling that brings opposite rates nearest each other, without which they are far off."""
+    source, target = np.nonzero(np.triu((generator > 0) & (generator.T > 0)))
+    identity = np.eye(len(generator))
+    halves = (np.log(generator[target, source]) - np.log(generator[source, target])) / 2
+    logs = np.linalg.lstsq(identity[target] - identity[source], halves)[0] if len(halves) else np.zeros(len(identity))
+    scaled = generator * np.exp(np.clip(logs - logs[:, None], -300, 300))
+    return np.linalg.eigvals(scaled if np.abs(scaled).max() <= 10 * np.abs(generator).max() else generator).tolist()
+
+
 def first_guesses(eigenvalues: list[complex], count: int) -> list[complex]:
     """So many well-spread starting points, moved off the real axis and off each other."""
     values = np.array(eigenvalues)
@@ -72,7 +83,7 @@ def first_guesses(eigenvalues: list[complex], count: int) -> list[complex]:
     chosen, distance = [], np.full(len(values), np.inf)
     for at in range(count):
         value = values[np.argmax(distance)]
-        chosen.append(complex(value) + (1e-9 * abs(value) + floor) * cmath.exp(1j * (0.7 + 2.4 * at)))
+        chosen.append(complex(value) + (1e-13 * abs(value) + floor) * cmath.exp(1j * (0.7 + 2.4 * at)))
         distance = np.minimum(distance, np.abs(values - value) / (np.abs(values) + abs(value) + floor))
     return chosen
 

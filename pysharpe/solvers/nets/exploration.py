@@ -82,7 +82,7 @@ class _Search:
                     f"the net is too large for this machine's memory, at {table.count:,} markings{self._growth()}"
                 )
             if frontiers >= next_leap and 0 < table.count - done < _THIN:
-                patience = _PATIENCE if self._leap() else 2 * patience
+                patience = _PATIENCE // 4 if self._leap() else min(2 * patience, 8 * _PATIENCE)
                 next_leap = frontiers + patience
             if next_check <= table.count > done:
                 next_check = 4 * table.count
