@@ -144,3 +144,16 @@ def test_the_tail_given_one_of_two_ends():
         density = 2 * mpmath.exp(-1200) * mpmath.mpf(600) ** 399 / mpmath.factorial(399) * mpmath.hyp1f1(399, 400, 600)
         surviving = mpmath.gammainc(399, 600, regularized=True) + density / 2
     assert ask(deck, "hazard(600; m, 400)") == close([density / surviving])
+
+
+def test_a_march_that_gives_nan_never_counts_as_agreement(monkeypatch):
+    march = krylov.Krylov._march
+
+    def faulty(*arguments):
+        results, least = march(*arguments)
+        return results * (math.nan if arguments[-1] == 1 else 1), least
+
+    monkeypatch.setattr(krylov.Krylov, "_march", faulty)
+    solver = krylov.Krylov(queue(400, 1, 9)[0], unit(400, 0), UNWATCHED)
+    with pytest.raises(Fault, match="did not converge"):
+        solver.solve(np.array([1e6]), np.eye(400)[:1], False, 10**6)

@@ -89,6 +89,8 @@ def moments(derive: Derivation) -> tuple[float, float]:
 
 
 def _moments(formula: Exponomial) -> tuple[float, float]:
+    if not formula.at_infinity():
+        raise Fault("the time is never finite, so it has no mean or variance")
     first: Number = 0
     second: Number = 0
     for a, k, b in formula.items():
