@@ -49,7 +49,7 @@ class Binding(NamedTuple):
     """A `bind` inside a loop."""
 
     name: str
-    value: float
+    value: Value
 
 
 class Passes(NamedTuple):
@@ -57,7 +57,7 @@ class Passes(NamedTuple):
 
     name: str
     points: Floats
-    body: tuple[tuple[Values | Text, Origin], ...]
+    body: tuple[tuple[Values | Binding | Text, Origin], ...]
 
 
 class Table(NamedTuple):
@@ -149,4 +149,6 @@ def single_passes(block: Passes, origin: Origin) -> Iterator[tuple[Event, Origin
         for event, source in block.body:
             if isinstance(event, Values):
                 event = Values(event.labels, tuple(float(np.asarray(v)[row]) for v in event.values))
+            elif isinstance(event, Binding):
+                event = Binding(event.name, float(np.asarray(event.value)[row]))
             yield event, source._replace(indices=indices)

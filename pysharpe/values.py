@@ -32,6 +32,11 @@ def plain(answer: Answer) -> Value:
     return answer.p if isinstance(answer, Tails) else answer
 
 
+def varies(held: object) -> bool:
+    """Whether what a name holds differs between the passes of a block."""
+    return isinstance(held.p if isinstance(held, Tails) else held, np.ndarray)
+
+
 def scalar(value: Value) -> float:
     if isinstance(value, np.ndarray) and value.ndim:
         raise NeedsScalar

@@ -292,9 +292,13 @@ ITEMS += [
 ]
 
 
-@given(st.lists(st.sampled_from(ITEMS), min_size=1, max_size=3))
-def test_array_loops_print_what_single_passes_print(items):
-    deck = f"{MODELS}format 11\nloop t,0,4,.5\necho 5%\nexpr {', '.join(items)}\nend\nexpr n"
+BINDS = ["", "bind n n + t", "bind n pick(t)", "bind n tvalue(99*t; f; 1)", "bind n 2\nbind n n*t", "bind t t + 1"]
+
+
+@given(st.lists(st.sampled_from([*ITEMS, "t > 1 and 1 - n"]), min_size=1, max_size=3), st.sampled_from(BINDS))
+def test_array_loops_print_what_single_passes_print(items, binds):
+    loop = f"loop t,0,4,.5\necho 5%\n{binds}\nexpr 1 - n, {', '.join(items)}\nend"
+    deck = f"{MODELS}format 11\n{loop}\nexpr n, 1 - n"
     together = run(deck).transcript
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(session, "_FEW_PASSES", math.inf)

@@ -272,7 +272,9 @@ def _measure(node: tree.Measure, scope: Scope) -> Answer:
     time = node_value(node.time, scope) if node.time and takes_time(node.name) else None
     found = consult(node, scope, f"measure_{node.name}", time)
     try:
-        return Tails(finite(found.p), finite(found.q)) if isinstance(found, Tails) else finite(found)
+        if isinstance(found, Tails):  # either may be the same for all passes while the other is not
+            return Tails(finite(found.p + 0 * found.q), finite(found.q + 0 * found.p))
+        return finite(found)
     except Fault as fault:
         raise fault.passing(node.name, node.at) from None
 

@@ -8,12 +8,13 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from pysharpe.evaluation.scope import Names, Scope
-from pysharpe.values import NeedsScalar
+from pysharpe.values import NeedsScalar, Tails, varies
 
 T = TypeVar("T")
 
 _MAX_ENTRIES = 32
 _MAX_SIZE = 4_000_000  # in the numbers that the kept results hold
+_MAY_VARY = frozenset([np.ndarray, Tails])
 _Signature = tuple[tuple[str, ...], tuple[str, ...]]
 
 
@@ -34,14 +35,14 @@ class _Recorder(Names):
         return found
 
     def set(self, key: str, value: Any) -> None:
-        if isinstance(value, np.ndarray):
+        if varies(value):
             raise NeedsScalar
         self.table[key] = value
 
 
 def _key(signature: _Signature, untraced: bool, values: list[Any]) -> tuple[Any, ...]:
-    if np.ndarray in map(type, values):
-        values = [(id(value),) if type(value) is np.ndarray else value for value in values]
+    if not _MAY_VARY.isdisjoint(map(type, values)):
+        values = [(id(value),) if varies(value) else value for value in values]
     return (signature, untraced, *values)
 
 
@@ -80,7 +81,7 @@ class Memo(Generic[T]):
             self._signatures = [signature, *self._signatures[:7]]
         values = [*recorders[0].read.values(), *recorders[1].read.values()]
         if (key := _key(signature, traced is None, values)) not in self._entries:
-            size = _MAX_SIZE + 1 if np.ndarray in map(type, values) else self._size(result)
+            size = _MAX_SIZE + 1 if any(map(varies, values)) else self._size(result)
             self._entries[key] = _Entry(result, size, values, traced[before:] if traced else [])
             self._held += size
         return result

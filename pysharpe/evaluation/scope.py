@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pysharpe.evaluation.context import Context
-from pysharpe.values import Answer, Ints, NeedsScalar, Tails, Value
+from pysharpe.values import Answer, Ints, NeedsScalar, Tails, Value, varies
 
 # One table holds every kind of name. No name or word has a bracket, so these prefixes keep the kinds apart.
 FUNCTION = "(function)"
@@ -76,7 +76,9 @@ class _Subset(Batch):
         found = self.table.get(key)
         if found is None:
             found = self._whole.get(key)
-            if isinstance(found, np.ndarray) or (key == MARKING and found is not None):
+            if isinstance(found, Tails) and varies(found):
+                found = Tails(*(np.asarray(tail)[self._rows] for tail in found))
+            elif varies(found) or (key == MARKING and found is not None):
                 found = found[self._rows]
             self.table[key] = found
         return found
@@ -93,7 +95,7 @@ class _Scalars(Batch):
 
     def get(self, key: str) -> Any:
         found = self._whole.get(key)
-        if isinstance(found, np.ndarray) or (key == MARKING and found is not None):
+        if varies(found) or (key == MARKING and found is not None):
             raise NeedsScalar
         return found
 
@@ -131,11 +133,9 @@ class Scope(NamedTuple):
 
     def bind(self, name: str, value: Answer) -> None:
         names = self.shared if self.local.get(name) is None else self.local
-        if isinstance(value, Tails) and isinstance(value.p, np.ndarray):
-            raise NeedsScalar  # which keeps the complement, as single passes do
         before = names.get(name)
         names.set(name, value)
-        if isinstance(value, np.ndarray) or isinstance(before, np.ndarray) or before != value:
+        if varies(value) or varies(before) or before != value:
             self.context.changes += 1
 
     def names(self, prefix: str = "") -> Iterator[str]:

@@ -16,6 +16,7 @@ from pysharpe.evaluation.context import Context, evaluating
 from pysharpe.evaluation.expressions import answer, at_once, consult, number, steps, whole_number, word
 from pysharpe.evaluation.flow import Flow, Function, Variable
 from pysharpe.evaluation.scope import FUNCTION, MODEL, POLY, Names, Scope
+from pysharpe.interpreter.blocks import run_block, suits_blocks
 from pysharpe.interpreter.options import Options
 from pysharpe.interpreter.overrides import parse_overrides
 from pysharpe.interpreter.settings import information
@@ -24,7 +25,7 @@ from pysharpe.models.laws import Poly
 from pysharpe.syntax import tree
 from pysharpe.syntax.mentions import mentions
 from pysharpe.syntax.source import Line
-from pysharpe.values import Floats, Value, plain, scalar
+from pysharpe.values import Value, plain, scalar
 
 _FEW_PASSES = 2
 _CAUSES = {
@@ -151,37 +152,26 @@ class Session(Flow):
                 self._write(events.Values(statement.labels[: len(values)], tuple(values)), statement.line)
 
     def loop(self, statement: tree.Loop, scope: Scope) -> None:
-        """A loop that only prints runs in blocks of passes, until a block cannot or has an error."""
+        """A loop runs in blocks of passes, until a block cannot or has an error."""
         name, outer = statement.range.name, self._indices
-        blocks = all(isinstance(each, (tree.Expr, tree.Echo)) for each in statement.body)
-        if blocks and not self._printing:
+        blocks = suits_blocks(statement, self.overrides)
+        if blocks and not (self._printing or mentions(statement.body).changed):
             return
         with steps(statement.range, scope) as passes:
             for points in passes.blocks():
-                if blocks and len(points) > _FEW_PASSES and (blocks := self._block(statement, points, scope)):
+                if (
+                    blocks
+                    and len(points) > _FEW_PASSES
+                    and (block := run_block(statement, points, scope, self._origin))
+                ):
+                    self._write(block, statement.line)
                     continue
+                blocks = False
                 for point in points.tolist():
                     self._indices = (*outer, (name, point))
                     self._write(events.Pass(), statement.line)
                     self.run(statement.body, scope.with_shared({name: point}))
                 self._indices = outer
-
-    def _block(self, loop: tree.Loop, points: Floats, scope: Scope) -> bool:
-        def evaluate(inner: Scope) -> events.Passes:
-            body: list[tuple[events.Values | events.Text, events.Origin]] = []
-            for each in loop.body:
-                self._context.line = each.line
-                if isinstance(each, tree.Expr):
-                    values = [np.broadcast_to(plain(answer(value, inner)), points.shape) for value in each.values]
-                    body.append((events.Values(each.labels, tuple(values)), self._origin(each.line)))
-                elif isinstance(each, tree.Echo):
-                    body.append((events.Text(each.text), self._origin(each.line)))
-            return events.Passes(loop.range.name, points, tuple(body))
-
-        block = at_once(evaluate, scope.with_shared_batch({loop.range.name: points}))
-        if block is not None:
-            self._write(block, loop.line)
-        return block is not None
 
     def _eval(self, statement: tree.Eval, scope: Scope) -> None:
         measure = statement.measure

@@ -86,6 +86,9 @@ class TextReport(Document):
         for event, _ in block.body:
             if isinstance(event, events.Text):
                 template += event.text.replace("%", "%%") + "\n"
+            elif isinstance(event, events.Binding):
+                template += f"{indent}{_INDENT}{event.name} <- %f\n"
+                columns.append(np.add(event.value, 0.0).tolist())
             else:
                 template += "".join(f"{indent}{_INDENT}{label.replace('%', '%%')}:   %s\n" for label in event.labels)
                 columns += [self._column(values, style) for values in event.values]
