@@ -254,7 +254,9 @@ def consult(node: tree.Measure, scope: Scope, method: str, time: Value | None = 
         asked[key] = name
         try:
             inner = model.scope(dict(zip(model.parameters, arguments, strict=True)), scope)
-            return answering(inner, *parts) if time is None else answering(inner, time, *parts)
+            if parts:
+                return answering(inner, *parts) if time is None else answering(inner, time, *parts)
+            return answering(inner) if time is None else answering(inner, time)  # without *, which uses the C stack
         finally:
             del asked[key]
     except Fault as fault:

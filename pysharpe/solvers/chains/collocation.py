@@ -19,7 +19,7 @@ _SWEEPS = 70
 
 
 def _tables() -> tuple[Floats, Floats, Floats]:
-    nodes = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]))
+    nodes = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real)
     nodes[-1] = 1.0
     integrals = legendre.legval(nodes, legendre.legint(np.eye(STAGES), lbnd=-1)).T / 2
     matrix = integrals @ np.linalg.inv(legendre.legvander(nodes, STAGES - 1))
