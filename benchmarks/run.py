@@ -25,7 +25,6 @@ from openpsa import open_psa
 HERE = Path(__file__).resolve().parent
 PYSHARPE = [sys.executable, "-P", "-m", "pysharpe"]
 FLOOR = [sys.executable, "-c", "import numpy, lark, click"]
-STORM_SOLVER = "default"
 
 # Name, model, size, whether transient, Storm's property, the published value, and the target ratio.
 NETS = [
@@ -144,7 +143,6 @@ class Benchmark:
                     HERE / "models" / f"{model}.prism",
                     size,
                     query,
-                    STORM_SOLVER,
                 ]
                 peer = storm if query and self.storm else None if query else FLOOR
                 timing, *peers = side_by_side([ours, peer] if peer else [ours], self.runs)

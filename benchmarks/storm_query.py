@@ -1,4 +1,4 @@
-"""Print one value from Storm: storm_query.py MODEL CONSTANT=VALUE PROPERTY SOLVER. Needs a Python with stormpy 2.0."""
+"""Print one value from Storm: storm_query.py MODEL CONSTANT=VALUE PROPERTY. Needs a Python with stormpy 2.0."""
 
 import re
 import sys
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import stormpy
 
-path, constant, query, solver = sys.argv[1:]
+path, constant, query = sys.argv[1:]
 with tempfile.TemporaryDirectory() as folder:
     sized = Path(folder, "model.prism")
     sized.write_text(re.sub(r"const int \w+;", f"const int {constant};", Path(path).read_text()))
@@ -15,7 +15,5 @@ with tempfile.TemporaryDirectory() as folder:
 properties = stormpy.parse_properties(query, program)
 model = stormpy.build_model(program, properties)
 environment = stormpy.Environment()  # without the error bounds that Storm would otherwise pay for
-if solver != "default":
-    environment.solver().set_linear_equation_solver_type(getattr(stormpy.environments.EquationSolverType, solver))
 result = stormpy.model_checking(model, properties[0], only_initial_states=True, environment=environment)
 print(result.get_value(model.initial_states[0]))

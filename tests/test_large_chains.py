@@ -14,7 +14,7 @@ from pysharpe.evaluation.context import evaluating
 from pysharpe.solvers.chains import balance, iterative, krylov
 from pysharpe.solvers.chains.dissection import Factors
 from pysharpe.solvers.chains.gth import fundamental
-from pysharpe.solvers.chains.matrices import unit
+from pysharpe.solvers.chains.matrices import rate_matrix, unit
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.watcher import UNWATCHED
 
@@ -72,8 +72,7 @@ def test_sparse_sojourn_times_match_dense_ones(seed):
     size = 700
     source, target = np.repeat(np.arange(size), 3), random.integers(0, size, 3 * size)
     target[::3] = (np.arange(size) + 1) % size
-    rates = sparse.csr_array((10 ** random.uniform(-6, 2, 3 * size) * (source != target), (source, target)))
-    rates.eliminate_zeros()
+    rates = rate_matrix(size, source, target, 10 ** random.uniform(-6, 2, 3 * size))
     exits, start = unit(size, 5) * 1e-9, unit(size, 0)
     exact = start @ fundamental(rates.toarray(), exits)
     np.testing.assert_allclose(Factors(rates, exits, 60.0, UNWATCHED)(start), exact, rtol=1e-11)

@@ -53,7 +53,7 @@ class Krylov:
                 rough, _ = self._march(times[left], rewards, accumulated, floor, least_steps, 1.0)
                 fine, least = self._march(times[left], rewards, accumulated, floor, least_steps, 0.55)
                 small = (np.abs(fine) <= least) & (np.abs(rough) <= 100 * least)
-                if (error := float(np.abs(rough / fine - 1)[~small].max(initial=0.0))) <= _AGREEMENT:  # never NaN
+                if (error := float(np.abs(rough / fine - 1)[~small].max(initial=0.0))) <= _AGREEMENT:  # false for NaN
                     break
             else:
                 raise Fault(f"the transient solution did not converge: its relative residual is {error:.1e}")
