@@ -90,6 +90,13 @@ def test_a_failed_iteration_falls_back_and_else_names_its_residual(monkeypatch):
         balance.stationary(rates, UNWATCHED)
 
 
+def test_a_faulty_elimination_is_caught_by_its_residual(monkeypatch):
+    rates, exact = CHAINS["grid"]()
+    solve = Factors._solve
+    monkeypatch.setattr(Factors, "_solve", lambda *arguments: solve(*arguments) * (1 + 1e-6 * unit(len(exact) - 1, 99)))
+    np.testing.assert_allclose(balance.stationary(rates, UNWATCHED), exact, rtol=2e-9)
+
+
 def test_a_stiff_chain_at_a_year():
     """Pools with repairs of seconds, beside slow wear that has not settled."""
     parts = [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -61,15 +61,20 @@ class _SparseSojourn:
             self._costs = None  # factors pay off over the solves that are expected, or that have come
             try:
                 self._factors = _factors(self._rates, self._exits, seconds, self._watcher)
-            except Fault:
-                self._watcher.note("elimination would be slow; iterating instead")
-        if self._factors is None:
-            try:
-                return self._iterate(np.maximum(start, 0)) - self._iterate(np.maximum(-start, 0))
             except Fault as failure:
-                self._factors = _second_method(
-                    lambda: _factors(self._rates, self._exits, _LAST_RESORT, self._watcher), failure, self._watcher
-                )
+                self._watcher.note(f"{failure.message}; iterating instead")
+        if self._factors is not None:
+            try:
+                return self._factors(start)
+            except Fault as failure:
+                self._watcher.note(f"{failure.message}; iterating instead")
+        try:
+            return self._iterate(np.maximum(start, 0)) - self._iterate(np.maximum(-start, 0))
+        except Fault as failure:
+            return _second_method(lambda: self._eliminate(start), failure, self._watcher)
+
+    def _eliminate(self, start: Floats) -> Floats:
+        self._factors = self._factors or _factors(self._rates, self._exits, _LAST_RESORT, self._watcher)
         return self._factors(start)
 
     def _iterate(self, start: Floats) -> Floats:
@@ -100,7 +105,7 @@ def _factors(rates: Matrix, exits: Floats, seconds: float, watcher: Watcher) -> 
     return factors
 
 
-def _second_method(attempt: Callable[[], Any], failure: Fault, watcher: Watcher) -> Any:
+def _second_method(attempt: Callable[[], Floats], failure: Fault, watcher: Watcher) -> Floats:
     watcher.note(f"{failure.message}; trying elimination")
     try:
         return attempt()
@@ -118,7 +123,7 @@ def stationary(rates: Matrix, watcher: Watcher) -> Floats:
         except Fault as failure:
             if failure.hint:  # out of range, which iteration would not notice
                 raise
-            watcher.note("elimination would be slow; iterating instead")
+            watcher.note(f"{failure.message}; iterating instead")
     from pysharpe.solvers.chains import iterative
 
     try:
