@@ -207,6 +207,7 @@ def test_the_mean_of_a_falling_probability_comes_with_a_warning():
     deck = "ftree m\nbasic a defective(.5, 1)\nnot top a\nend\nexpr mean(m)"
     assert ask(deck) == close([-1])
     assert "negation" in warnings_of(deck)
+    assert "negation" in warnings_of(deck.replace("expr mean", "cdf"))
 
 
 def test_the_node_limit_is_a_clear_refusal():

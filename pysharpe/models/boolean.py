@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.structure import Structure
 from pysharpe.errors import Fault, suggestion
 from pysharpe.evaluation.expressions import whole_number
@@ -136,12 +135,6 @@ class BooleanModel(Lifetime):
         events = {event: distribution_of(plan.events[event][1], scope) for event in circuit.events}
         top = plan.top if gate is None else plan.names[gate]
         return Structure(circuit, events, coherent=plan.is_coherent(top))
-
-    def timed(self, scope: Scope, part: str | None) -> Distribution:
-        found = super().timed(scope, part)
-        if not found.coherent:
-            scope.context.warn(f"'{self.name}' has a negation, so F(t) may fall and not be that of a failure time")
-        return found
 
     def measure_sysprob(self, scope: Scope, gate: str | None = None) -> Answer:
         structure = self.distribution(scope, gate)

@@ -54,14 +54,25 @@ class Lifetime(Model):
     def timed(self, scope: Scope, part: str | None) -> Distribution:
         """The distribution whose mean and variance are asked for."""
         found = self.distribution(scope, part)
-        if not found.monotone:
-            scope.context.warn(f"F(t) of '{self.name}' may fall, so it is not the distribution of a failure time")
-        elif anywhere((masses := found.masses()).infinite > 0) and anywhere(masses.finite > 0):
+        if (
+            self._rises(scope, found)
+            and anywhere((masses := found.masses()).infinite > 0)
+            and anywhere(masses.finite > 0)
+        ):
             scope.context.warn(f"F(t) of '{self.name}' stops short of 1; mean and variance are given a finite time")
         return found
 
+    def _rises(self, scope: Scope, found: Distribution) -> bool:
+        """Warns if not, since a mean and a variance then say little."""
+        if not (found.monotone and found.coherent):
+            why = "" if found.coherent else ", through a negation"
+            scope.context.warn(f"F(t) of '{self.name}' may fall{why}, so its mean and variance are not those of a time")
+        return found.monotone and found.coherent
+
     def show_cdf(self, scope: Scope, part: str | None = None) -> list[Formula]:
-        return [formula_of(self.distribution(scope, part), "cdf", self.name, part)]
+        found = self.distribution(scope, part)
+        self._rises(scope, found)
+        return [formula_of(found, "cdf", self.name, part)]
 
     def table_cdf(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         return self.distribution(scope, part).tails(elapsed(t))
