@@ -19,6 +19,10 @@ Sojourn: TypeAlias = Callable[[Floats], Floats]
 _LAST_RESORT = 600.0  # seconds that elimination may be expected to take when iteration has failed
 
 
+class _OutOfRange(Fault):
+    """Probabilities beyond the range of a double, which iteration would not notice."""
+
+
 class Costs(NamedTuple):
     """Rough seconds for each method."""
 
@@ -120,9 +124,9 @@ def stationary(rates: Matrix, watcher: Watcher) -> Floats:
     if seconds := costs(rates).allowance():
         try:
             return _by_elimination(rates, _likely_state(rates), seconds, watcher)
+        except _OutOfRange:
+            raise
         except Fault as failure:
-            if failure.hint:  # out of range, which iteration would not notice
-                raise
             watcher.note(f"{failure.message}; iterating instead")
     from pysharpe.solvers.chains import iterative
 
@@ -164,4 +168,4 @@ def _by_elimination(rates: Matrix, root: int, seconds: float, watcher: Watcher) 
         leak = 1e-200 * out_rates(rates)[others]
         root = int(others[np.argmax(_factors(inner, exits + leak, seconds, watcher)(start))])
     hint = "two of its regions reach each other with probabilities below 1e-300"
-    raise Fault("the chain's probabilities are beyond the range of a double", hint=hint)
+    raise _OutOfRange("the chain's probabilities are beyond the range of a double", hint=hint)
