@@ -131,9 +131,9 @@ class BooleanModel(Lifetime):
 
     def _structure(self, scope: Scope, gate: str | None) -> Structure:
         plan = self.plan(scope)
-        circuit = self._circuit(scope, None if gate is None else self.find(plan.names, gate, "gate"))
+        top = plan.top if gate is None else self.find(plan.names, gate, "gate")
+        circuit = self._circuit(scope, top)
         events = {event: distribution_of(plan.events[event][1], scope) for event in circuit.events}
-        top = plan.top if gate is None else plan.names[gate]
         return Structure(circuit, events, coherent=plan.is_coherent(top))
 
     def measure_sysprob(self, scope: Scope, gate: str | None = None) -> Answer:

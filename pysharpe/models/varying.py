@@ -18,8 +18,6 @@ from pysharpe.solvers.chains.varying import Survey
 from pysharpe.syntax import tree
 from pysharpe.values import Answer, Floats, Ints, Value
 
-_NO_MEANING = "has no meaning for a chain with time-dependent rates"
-
 
 class VaryingMarkov(ChainModel):
     def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
@@ -44,7 +42,7 @@ class VaryingMarkov(ChainModel):
     def new_process(self, scope: Scope) -> Process:
         layout, chain = self.layout(scope), self.chain(scope)
         self._refuse_clock(scope, "initial")
-        varying = {at: entry for at, entry in enumerate(layout.edges) if self._uses_clock([entry], scope)[0]}
+        varying = {at: layout.edges[at] for at, flag in enumerate(self._uses_clock(layout.edges, scope)) if flag}
         rates = _Rates(layout, self.edge_rates(layout, scope), varying, self._clock, scope)
         return VaryingProcess(chain, self.start(scope, chain.rates), rates)
 
@@ -73,7 +71,8 @@ class VaryingMarkov(ChainModel):
         raise Fault(f"the time of leaving '{state}' is not computed for a chain with time-dependent rates")
 
     def long_run(self, scope: Scope, rewards: Floats) -> Answer:
-        raise Fault(f"the long run {_NO_MEANING}", hint="ask for tvalue or exrt at a time")
+        cause = "the long run has no meaning for a chain with time-dependent rates"
+        raise Fault(cause, hint="ask for tvalue or exrt at a time")
 
     def total_until_absorption(self, scope: Scope, rewards: Floats) -> Value:
         rewards = self.counted_rewards(scope, rewards)
