@@ -209,7 +209,6 @@ class Mixture(Distribution):
         self.monotone = all(part.monotone for _, part in parts)
         self._span = joint_span(part for _, part in parts) if self.fixed else NO_SPAN
         self.sharpness = max((part.sharpness for _, part in parts), default=1.0)
-        self._masses: Masses | None = None
 
     def _mixed(self, values: Sequence[Sequence[Value]]) -> list[Value]:
         weights = [weight for weight, _ in self._parts]
@@ -225,8 +224,11 @@ class Mixture(Distribution):
         return Tails(self.masses().finite, self.masses().infinite)
 
     def masses(self) -> Masses:
-        self._masses = self._masses or Masses(*self._mixed([part.masses() for _, part in self._parts]))
         return self._masses
+
+    @lazy
+    def _masses(self) -> Masses:
+        return Masses(*self._mixed([part.masses() for _, part in self._parts]))
 
     def span(self) -> Span:
         return self._span

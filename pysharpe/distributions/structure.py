@@ -32,7 +32,6 @@ class Structure(Distribution):
         self._alone = next(iter(parts)) if len(circuit.steps) == 1 else None
         self.sharpness = max((part.sharpness for part in parts), default=1.0) * circuit.votes**0.5
         self._last: dict[str, tuple[Value, Any]] = {}
-        self._limit: Tails | None = None
 
     def event_tails(self, t: Value) -> dict[int, Tails]:
         return {event: part.tails(t) for event, part in self.events.items()}
@@ -62,9 +61,11 @@ class Structure(Distribution):
         return self._remembered("density", t, compute)[0]
 
     def limit(self) -> Tails:
-        if self._limit is None:
-            self._limit = self.circuit.evaluate({event: part.limit() for event, part in self.events.items()})[-1]
         return self._limit
+
+    @lazy
+    def _limit(self) -> Tails:
+        return self.circuit.evaluate({event: part.limit() for event, part in self.events.items()})[-1]
 
     def span(self) -> Span:
         return self._span

@@ -30,8 +30,9 @@ def evaluate(session: Session, text: str, given: Mapping[str, ArrayLike]) -> Val
     with session.guarded():
         expression = parse_expression(text, _SOURCE, session.deck.functions)
         require_used(arrays, session.deck, (expression, *session.overrides.values()))
-        for name in (name for name, array in arrays.items() if not np.isfinite(array).all()):
-            raise Fault(f"'{name}' is not finite", Place(_SOURCE))
+        for name, array in arrays.items():
+            if not np.isfinite(array).all():
+                raise Fault(f"'{name}' is not finite", Place(_SOURCE))
         scope = session.scope.isolated().with_shared({n: float(a) for n, a in arrays.items() if not a.ndim})
         if not shape:
             return number(expression, scope)

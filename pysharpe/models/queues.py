@@ -14,7 +14,7 @@ from pysharpe.evaluation.scope import Scope
 from pysharpe.models.base import Model
 from pysharpe.models.rows import Entry, entries
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
-from pysharpe.solvers.chains.matrices import is_dense, rate_matrix
+from pysharpe.solvers.chains.matrices import as_dense, rate_matrix
 from pysharpe.solvers.chains.process import Chain
 from pysharpe.solvers.queueing import Network, Station
 from pysharpe.syntax import tree
@@ -52,11 +52,9 @@ class _Queues(Model):
         stations: dict[str, int] = {}
         rows = entries(self.section("stations"), scope)
         for entry in rows:
-            if (
-                stations.setdefault(entry.words[0], len(stations)) < len(stations) - 1
-                or rows[len(stations) - 1] is not entry
-            ):
+            if entry.words[0] in stations:
                 raise entry.fault(f"the station '{entry.words[0]}' is defined twice", entry.words[0])
+            stations[entry.words[0]] = len(stations)
         if not (stations and routes):
             raise self.fault(f"'{self.name}' needs stations and a chain of customers")
         customers = self._customers(scope, chains)
@@ -80,8 +78,9 @@ class _Queues(Model):
             if chain in counts:
                 raise entry.fault(f"the customers of '{entry.words[0]}' are given twice")
             counts[chain] = whole_number(entry.row.values[0], entry.scope(scope), "the number of customers")
-        for name in (name for name, chain in chains.items() if chain not in counts):
-            raise self.fault(f"the chain '{name}' has no number of customers")
+        for name, chain in chains.items():
+            if chain not in counts:
+                raise self.fault(f"the chain '{name}' has no number of customers")
         return [counts[chain] for chain in chains.values()]
 
     def _visits(self, route: list[Entry], stations: dict[str, int], scope: Scope) -> Floats:
@@ -112,7 +111,7 @@ class _Queues(Model):
         return visits
 
     def _forced_visits(self, chain: Chain, stays: Floats, first: int) -> Floats:
-        equations = np.diag(1 - stays) - (chain.rates if is_dense(chain.rates) else chain.rates.toarray()).T
+        equations = np.diag(1 - stays) - as_dense(chain.rates).T
         equations[first] = given = np.arange(chain.size) == first
         try:
             visits = np.linalg.solve(equations, given.astype(float))
@@ -133,10 +132,10 @@ class _Queues(Model):
         for row in entries(entry.row.body, scope, entry.indices):
             repeats_servers = kind == "ms" and len(row.row.values) == 2 and row.number(scope) == servers
             lists[self.find(chains, row.words[0], "chain", row.row)] = _rates(row, kind, scope, repeats_servers)
-        for chain in (chain for chain, at in chains.items() if visits[at] and not lists[at]):
-            raise entry.fault(
-                f"the station '{name}' has no rate" + (f" for the chain '{chain}'" if len(chains) > 1 else "")
-            )
+        for chain, at in chains.items():
+            if visits[at] and not lists[at]:
+                whose = f" for the chain '{chain}'" if len(chains) > 1 else ""
+                raise entry.fault(f"the station '{name}' has no rate{whose}")
         served = [rates for at, rates in lists.items() if visits[at]] or [[1.0]]
         length = max(map(len, served))
         table = np.array([rates + rates[-1:] * (length - len(rates)) for rates in served])

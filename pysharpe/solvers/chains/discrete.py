@@ -12,7 +12,7 @@ import numpy as np
 
 from pysharpe.errors import Fault
 from pysharpe.lazy import lazy
-from pysharpe.solvers.chains.matrices import edge_list, is_dense
+from pysharpe.solvers.chains.matrices import as_dense, edge_list, is_dense
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.chains.squaring import Powers
 from pysharpe.values import Floats
@@ -36,8 +36,7 @@ class DiscreteProcess(Process):
 
     @lazy
     def _powers(self) -> Powers:
-        jumps = self.chain.rates if is_dense(self.chain.rates) else self.chain.rates.toarray()
-        return Powers(1.0, jumps + np.diag(self.stays), np.eye(self.chain.size))
+        return Powers(1.0, as_dense(self.chain.rates) + np.diag(self.stays), np.eye(self.chain.size))
 
     @lazy
     def _walk(self) -> Walk:

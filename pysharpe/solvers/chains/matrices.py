@@ -36,9 +36,13 @@ def is_dense(rates: Matrix) -> bool:
     return isinstance(rates, np.ndarray)
 
 
+def as_dense(rates: Matrix) -> Floats:
+    return rates if is_dense(rates) else rates.toarray()
+
+
 def compact(rates: Matrix) -> Matrix:
     """The same rates, dense if they are few."""
-    return rates.toarray() if not is_dense(rates) and rates.shape[0] <= DENSE_STATES else rates
+    return as_dense(rates) if rates.shape[0] <= DENSE_STATES else rates
 
 
 def among(rates: Matrix, states: Ints) -> Matrix:
