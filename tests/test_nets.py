@@ -9,6 +9,7 @@ from support import ROOT, ask, close, error_of, net_text, run, values
 
 import pysharpe
 from pysharpe.models import net
+from pysharpe.solvers.nets.markings import MarkingTable
 
 REPAIR = net_text("up 2; down 0", "fail dep up l; fix ind 1", (), "up fail 1; down fix 1", "fail down 1; fix up 1")
 BY_HAND = "markov m\n2 1 2*l\n1 0 l\n1 2 1\n0 1 1\nreward\n2 {}\n1 {}\n0 {}\nend\n2 1\nend"
@@ -181,3 +182,22 @@ def test_the_limit_on_markings_can_be_moved():
     deck = pysharpe.load(ROOT / "benchmarks" / "models" / "kanban.in")
     with pytest.raises(pysharpe.DeckError, match=r"(?s)limit of 1,000 markings.*--max-states"):
         deck.run({"n": 2}, limits=pysharpe.Limits(states=1000))
+
+
+def ring(places, tokens):
+    loop = f"loop i,1,{places}\n{{}}\nend"
+    return net_text(
+        [loop.format(f"p$i {tokens} * (i == 1)")], [loop.format("t$i dep p$i 1")], (),
+        [loop.format("p$i t$i 1")], [loop.format(f"t$i p$(i + 1 - {places}*(i == {places})) 1")],
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize(("places", "tokens"), [(20, 4), (21, 4), (30, 4), (31, 2), (32, 2), (62, 2), (63, 2)])
+def test_no_token_is_lost_when_fields_are_widened(places, tokens):
+    assert ask(ring(places, tokens), "etok(n, p1)") == close([tokens / places], 1e-9)
+
+
+def test_a_field_that_overflows_is_noticed(monkeypatch):
+    monkeypatch.setattr(MarkingTable, "make_room", lambda *_: False)
+    with pytest.raises(pysharpe.DeckError, match="stored marking is not the one"):
+        ask(ring(40, 2), "etok(n, p1)")

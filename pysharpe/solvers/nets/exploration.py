@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pysharpe.errors import Fault
+from pysharpe.solvers.nets.checksums import Checksums
 from pysharpe.solvers.nets.markings import MAX_TOKENS, Markings, MarkingTable, Packed
 from pysharpe.solvers.nets.pumping import Repetition, growing_stretches, periodic_ending
 from pysharpe.solvers.nets.rules import Firing, Rules
@@ -61,6 +62,8 @@ class _Search:
         self._edges = 0
         self._initial = np.array(initial, np.int64)
         self._table.insert(self._table.packing.pack(Repetition(np.array([initial, initial], np.int64)).first(1)))
+        self._checksums = Checksums(len(places))
+        self._checksums.extend(self._table)
 
     def run(self, watcher: Watcher) -> Reachability:
         table, memory = self._table, _memory()
@@ -115,13 +118,14 @@ class _Search:
         keys, at = markings.keys.take(rows, axis=1), 0
         for firing in firings:
             shifts: dict[int, int | Ints] = {}
-            for place, change in firing.change.items():
+            for place, change in firing.change.items() if len(firing.rows) else ():
                 shifts[packing.word[place]] = shifts.get(packing.word[place], 0) + change * (1 << packing.shift[place])
             for word, shift in shifts.items():
                 keys[word, at : at + len(firing.rows)] += shift
             at += len(firing.rows)
         sources = (rows + start).astype(np.int32)
         targets, at = self._insert(keys, sources), 0
+        self._checksums.replay(firings, sources, targets)
         self._edges += len(rows)
         for firing in firings:
             span = slice(at, at := at + len(firing.rows))
@@ -130,7 +134,7 @@ class _Search:
                     lists[firing.transition].append(part)
 
     def _most_tokens(self, markings: Markings, firings: list[Firing]) -> dict[int, int]:
-        """The most tokens after firing, for the places whose fields may be too narrow."""
+        """For each place that gains tokens, a bound on what it holds after firing."""
         most: dict[int, int] = {}
         peaks: dict[int, int] = {}
         for firing in firings:
@@ -138,10 +142,11 @@ class _Search:
                 if (gain := change if isinstance(change, int) else int(change.max())) > 0:
                     if place not in peaks:
                         peaks[place] = int(markings.tokens(place).max())
-                    if peaks[place] + gain > min(self._table.packing.capacity[place], MAX_TOKENS):
-                        most[place] = max(most.get(place, 0), int((markings.tokens(place)[firing.rows] + change).max()))
-                        if most[place] > MAX_TOKENS:
+                    if (bound := peaks[place] + gain) > min(self._table.packing.capacity[place], MAX_TOKENS):
+                        bound = int((markings.tokens(place)[firing.rows] + change).max())
+                        if bound > MAX_TOKENS:
                             raise self._unbounded(place, "2^53 tokens")
+                    most[place] = max(most.get(place, 0), bound)
         return most
 
     def _insert(self, keys: Ints, parents: Ints | None) -> Ints:
@@ -151,6 +156,7 @@ class _Search:
         if self._table.count > len(self._parents):
             self._parents = np.resize(self._parents, 2 * self._table.count)
         self._parents[before : self._table.count] = numbers[firsts - 1] if parents is None else parents[firsts]
+        self._checksums.extend(self._table)
         return numbers
 
     def _path(self, marking: int) -> Ints:

@@ -7,10 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
+from pysharpe.errors import Fault
 from pysharpe.values import Ints
 
 _WORD_BITS = 62
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_HEADROOM = 4  # a place that has outgrown its field gets two more bits, so that repacking stays rare
 MAX_TOKENS = 2**53
 
 
@@ -41,12 +43,28 @@ class Packing:
                 self.word[place], self.shift[place] = word, shift
                 self.capacity[place] = (1 << widths[place] + spare) - 1
                 shift += widths[place] + spare
+        self._fields = np.array([self.word, self.shift, self.capacity], np.int64)
 
     def pack(self, markings: Markings) -> Ints:
         keys = np.zeros((self.words, len(markings)), np.int64)
         for place, (word, shift) in enumerate(zip(self.word, self.shift, strict=True)):
-            keys[word] |= markings.tokens(place) << shift
+            tokens = markings.tokens(place)
+            if tokens.max(initial=0) > self.capacity[place]:
+                raise corrupt_marking()
+            keys[word] |= tokens << shift
         return keys
+
+    def unpack(self, keys: Ints) -> Ints:
+        """The tokens, with a row for each place."""
+        words, shifts, capacities = self._fields
+        tokens = keys.take(words, axis=0)
+        tokens >>= shifts[:, None]
+        tokens &= capacities[:, None]
+        return tokens
+
+
+def corrupt_marking() -> Fault:
+    return Fault("internal error, please report it: a stored marking is not the one that the net's arcs give")
 
 
 class Packed:
@@ -91,16 +109,22 @@ class MarkingTable:
         return Packed(keys, self.packing, keep=stop is not None)
 
     def make_room(self, most: dict[int, int]) -> bool:
-        """Widen the fields that cannot hold so many tokens. Says whether the keys have changed."""
-        narrow = {place: count for place, count in most.items() if count > self.packing.capacity[place]}
+        """Let each place hold so many tokens. Says whether the keys have changed.
+
+        Widening one field takes spare bits from the others, so every field is sized for the most that was ever
+        asked of it.
+        """
+        narrow = False
+        for place, count in most.items():
+            if count > self.packing.capacity[place]:
+                narrow, count = True, _HEADROOM * count
+            self._most[place] = max(self._most[place], count)
         if narrow:
             stored = self.markings()
-            for place in range(len(self._most)):
-                self._most[place] = max(self._most[place], int(stored.tokens(place).max()), 4 * narrow.get(place, 0))
             self.packing = Packing(self._most)
             self._keys = self.packing.pack(stored)
             self._rehash(len(self._slots))
-        return bool(narrow)
+        return narrow
 
     def _rehash(self, size: int) -> None:
         self._slots = np.full(size, -1, np.int32)
