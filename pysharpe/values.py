@@ -1,5 +1,6 @@
 """What an expression evaluates to: a number, or one number for each pass of a block of passes."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,6 +10,8 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Value: TypeAlias = float | Floats
+
+_ROUNDING = 4 * 2.0**-52  # what the few operations that make a probability may lose, relative to its size
 
 
 class Tails(NamedTuple):
@@ -51,6 +54,24 @@ def anywhere(condition: Any) -> bool:
 def difference(a: Tails, b: Tails) -> Value:
     """a.p - b.p, taken from the pair of tails that loses fewer digits."""
     return np.where(a.p + b.p <= 1, a.p - b.p, b.q - a.q)[()]
+
+
+def remainder(chances: Sequence[Tails]) -> Value:
+    """1 minus the sum of some probabilities: 0 where that is only rounding, and negative where they exceed 1.
+
+    The others are taken from the complement of the largest, so a tiny complement that is known keeps its digits.
+    """
+    if not chances:
+        return 1.0
+    both = np.array(np.broadcast_arrays(*[tail for chance in chances for tail in chance]), dtype=float)
+    p, q = both[::2], both[1::2]
+    largest = np.lexsort((-p, q), axis=0)[:1]
+    top, complement = np.take_along_axis(p, largest, 0)[0], np.take_along_axis(q, largest, 0)[0]
+    np.put_along_axis(p, largest, 0.0, 0)
+    others = np.ascontiguousarray(p.T).sum(axis=-1)  # pairwise, so that many terms add little rounding
+    # A complement that is merely 1 - p carries the rounding of p.
+    noise = _ROUNDING * np.where(complement == 1 - top, 1.0, complement + others)
+    return np.where(abs(complement - others) > noise, complement - others, 0.0)[()]
 
 
 def totals_by(groups: Ints, amounts: NDArray[Any], size: int = 0) -> Floats:

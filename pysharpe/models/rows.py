@@ -13,7 +13,7 @@ from pysharpe.evaluation.scope import Scope
 from pysharpe.limits import MAX_ROWS
 from pysharpe.syntax import tree
 from pysharpe.syntax.written import as_written
-from pysharpe.values import scalar
+from pysharpe.values import Tails, scalar
 
 
 class Entry(NamedTuple):
@@ -35,11 +35,15 @@ class Entry(NamedTuple):
         return found
 
     def probability(self, scope: Scope) -> float:
+        return float(self.chance(scope).p)
+
+    def chance(self, scope: Scope) -> Tails:
+        """The row's probability with its complement, each one number."""
         given = answer(self.row.values[0], self.scope(scope))
         if type(given) is float and 0 <= given <= 1:
-            return given
+            return Tails(given, 1 - given)
         with at(self.row.values[0]):
-            return scalar(probability(given).p)
+            return Tails(*map(scalar, probability(given)))
 
     def fault(self, message: str, word: str = "", hint: str = "") -> Fault:
         return Fault(message, self.row.line.place_of(word) if word else self.row.line.place(), hint=hint)
