@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
+from pysharpe.distributions.landmarks import NO_ATOMS, NO_LANDMARKS, Atoms, Landmarks, merged
 from pysharpe.errors import Fault, NoFormula
 from pysharpe.lazy import lazy
 from pysharpe.solvers.quadrature import time_rule
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 Span: TypeAlias = tuple[float, float]
 NO_SPAN: Span = (math.inf, 0.0)
+_ROUNDING = 1e-13  # of a tail: a smaller step between two neighbouring doubles is no jump
 
 
 class Masses(NamedTuple):
@@ -40,6 +42,9 @@ class Distribution(ABC):
     constant = False  # whether F is the same at every t
     monotone = True  # false where F is only a probability at time t, as that of being in a state
     coherent = True  # false where a tree's negation may make F fall
+    parts: Sequence[Distribution] = ()  # what it is built from, whose landmarks it passes up
+    _known_landmarks = (0.0, NO_LANDMARKS)
+    _known_atoms = (0.0, NO_ATOMS)
 
     @abstractmethod
     def tails(self, t: Value) -> Tails:
@@ -55,7 +60,40 @@ class Distribution(ABC):
 
     @abstractmethod
     def span(self) -> Span:
-        """Roughly the shortest and longest times on which F changes."""
+        """Roughly the shortest and longest times on which F changes, however rarely."""
+
+    def horizon(self) -> float:
+        """A time by which every stretch that holds mass has begun. Integrals to infinity go at least so far."""
+        return self._horizon
+
+    @lazy
+    def _horizon(self) -> float:
+        return max([self.span()[1], *[part.horizon() for part in self.parts]])
+
+    def landmarks(self, until: float) -> Landmarks:
+        """The breaks and narrow peaks up to a time. There may be no last one, as under periodic tests."""
+        if until > self._known_landmarks[0]:
+            self._known_landmarks = until, self.find_landmarks(until)
+        known = self._known_landmarks[1]
+        return known if known is NO_LANDMARKS else known.until(until)
+
+    def find_landmarks(self, until: float) -> Landmarks:
+        return merged([part.landmarks(until) for part in self.parts])
+
+    def atoms(self, until: float) -> Atoms:
+        """The jumps of F after 0 and up to a time. Each is at a break."""
+        if until > self._known_atoms[0]:
+            self._known_atoms = until, self.find_atoms(until)
+        return self._known_atoms[1].until(until)
+
+    def find_atoms(self, until: float) -> Atoms:
+        times = np.unique(np.concatenate([NO_ATOMS.times, *[part.atoms(until).times for part in self.parts]]))
+        if not len(times):
+            return NO_ATOMS
+        after = self.tails(times)
+        masses = difference(after, self.tails(np.nextafter(times, 0))) + 0 * times
+        real = np.abs(masses) > _ROUNDING * np.minimum(*after)
+        return Atoms(times[real], masses[real])
 
     def derive(self, algebra: Algebra) -> Exponomial:
         """F as a sum of a t^k e^(b t). Callers go through `algebra.of`, which remembers it."""

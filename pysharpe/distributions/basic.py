@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, all_scalars, joint_span
+from pysharpe.distributions.landmarks import NO_LANDMARKS, Landmarks, peak
 from pysharpe.errors import Fault
 from pysharpe.lazy import lazy
 from pysharpe.solvers.poisson import poisson_chance, poisson_tails
@@ -62,6 +63,9 @@ class _Scaled(Distribution):
 
     def span(self) -> Span:
         return (self._unit(), self._unit()) if self.rate else NO_SPAN
+
+    def find_landmarks(self, until: float) -> Landmarks:
+        return peak(self._unit(), self._unit() / self.sharpness) if self.rate else NO_LANDMARKS
 
     def _unit(self) -> float:
         return 1 / scalar(self.rate)
@@ -192,6 +196,9 @@ class LogNormal(Distribution):
         median = float(np.clip(np.exp(self._mu), 1e-280, 1e280))
         return median, median
 
+    def find_landmarks(self, until: float) -> Landmarks:
+        return peak(self.span()[0], self.span()[0] * scalar(self._sigma))
+
     def mean(self) -> Value:
         return np.exp(self._mu + self._sigma * self._sigma / 2)
 
@@ -204,6 +211,7 @@ class Mixture(Distribution):
 
     def __init__(self, parts: Sequence[tuple[Value, Distribution]]) -> None:
         self._parts = parts = [(weight, part) for weight, part in parts if anywhere(weight != 0)]
+        self.parts = [part for _, part in parts]
         self.fixed = all(all_scalars(weight) and part.fixed for weight, part in parts)
         self.constant = all(part.constant for _, part in parts)
         self.monotone = all(part.monotone for _, part in parts)

@@ -41,6 +41,7 @@ class Composite(Distribution):
     def _take(self, *parts: Distribution) -> None:
         if not all(part.fixed for part in parts):
             raise NeedsScalar
+        self.parts = parts
         self.constant = all(part.constant for part in parts)
         self.monotone = all(part.monotone for part in parts)
         self._span = joint_span(parts)

@@ -22,7 +22,7 @@ _CELLS = 10_000_000  # steps times passes, held at once
 class Structure(Distribution):
     def __init__(self, circuit: Circuit, events: dict[int, Distribution], coherent: bool = True) -> None:
         self.circuit, self.events = circuit, events
-        parts = events.values()
+        self.parts = parts = list(events.values())
         self.fixed = all(part.fixed for part in parts)
         self.footprint = sum(part.footprint for part in set(parts)) + 40_000
         self.constant = all(part.constant for part in parts)

@@ -1,0 +1,124 @@
+"""Where a distribution lives: the times at which an integrator must look, since no search is sure to find them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pysharpe.errors import Fault
+from pysharpe.values import Floats, totals_by
+
+MAX_BREAKS = 200_000  # daily tests for five centuries; each costs an integral some hundreds of evaluations
+NARROW = 1 / 8  # of a peak's time. The nodes of an ordinary panel are close enough to meet a wider one.
+_REACH = 40  # widths from its centre, where a normal peak has underflowed
+_KNOT_DISTANCES = 2 * 4.0 ** np.arange(26)  # in widths, out to the precision of a double
+_NONE = np.zeros(0)
+
+
+class Atoms(NamedTuple):
+    """The jumps of F after time 0, in the order of their times."""
+
+    times: Floats = _NONE
+    masses: Floats = _NONE
+
+    def until(self, time: float) -> Atoms:
+        count = np.searchsorted(self.times, time, "right")
+        return Atoms(self.times[:count], self.masses[:count])
+
+
+class Landmarks(NamedTuple):
+    """`breaks` are the sorted times after 0 at which F or its density jumps, bends or is infinite.
+
+    F is continuous from the right. Each centre and width is a narrow peak or edge of the density, however rare.
+    """
+
+    breaks: Floats = _NONE
+    centres: Floats = _NONE
+    widths: Floats = _NONE
+
+    def until(self, time: float) -> Landmarks:
+        near = self.centres - _REACH * self.widths <= time
+        return Landmarks(self.breaks[self.breaks <= time], self.centres[near], self.widths[near])
+
+    def knots(self) -> Floats:
+        """Sorted times that cut each peak and its flanks into smooth stretches. The breaks are not among them."""
+        if not len(self.centres):
+            return _NONE
+        distances = self.widths[:, None] * _KNOT_DISTANCES
+        near = distances < self.centres[:, None]
+        grain = 2.0 ** np.floor(np.log2(distances / 2))  # so that neighbouring peaks share their knots
+        sides = [(np.round((self.centres[:, None] + side * distances) / grain) * grain)[near] for side in (-1, 1)]
+        knots = np.unique(np.concatenate(sides))
+        return knots[knots > 0]
+
+    def scaled(self, factor: float) -> Landmarks:
+        return Landmarks(self.breaks * factor, self.centres * factor, self.widths * factor)
+
+
+NO_ATOMS = Atoms()
+NO_LANDMARKS = Landmarks()
+
+
+def check_breaks(count: float) -> None:
+    if count > MAX_BREAKS:
+        raise Fault(f"F(t) jumps or bends at more than the limit of {MAX_BREAKS:,} times")
+
+
+def peaks(centres: Floats, widths: Floats, breaks: Floats = _NONE) -> Landmarks:
+    """Keeps the narrow peaks, and one of any that nearly coincide."""
+    check_breaks(len(breaks := np.unique(breaks)))
+    narrow = (widths < NARROW * centres) & (widths > 0) & np.isfinite(centres)
+    centres, widths = centres[narrow], widths[narrow]
+    if len(centres) > 1:
+        grain = 2.0 ** np.floor(np.log2(widths))
+        kept = np.unique(np.round(centres / grain / 2) + 1j * grain, return_index=True)[1]
+        centres, widths = centres[kept], widths[kept]
+    return Landmarks(breaks, centres, widths)
+
+
+def peak(centre: float, width: float) -> Landmarks:
+    return peaks(np.array([centre]), np.array([width])) if width < NARROW * centre else NO_LANDMARKS
+
+
+def merged(parts: Iterable[Landmarks]) -> Landmarks:
+    found = [part for part in parts if len(part.breaks) or len(part.centres)]
+    if len(found) < 2:
+        return found[0] if found else NO_LANDMARKS
+    breaks, centres, widths = map(np.concatenate, zip(*found, strict=True))
+    return peaks(centres, widths, breaks)
+
+
+def gathered(times: Floats, masses: Floats) -> Atoms:
+    """Atoms in any order, some perhaps at one time, at 0 or without mass."""
+    distinct, which = np.unique(times, return_inverse=True)
+    totals = totals_by(which, masses, len(distinct))
+    kept = (totals != 0) & (distinct > 0)
+    return Atoms(distinct[kept], totals[kept])
+
+
+def sums(first: Floats, second: Floats) -> Floats:
+    """Each time of `first` (a row) plus each of `second`, to 15 digits, so that 0.1 + 0.2 is the deck's 0.3."""
+    check_breaks(len(first) * len(second) / 50)  # most sums of periodic times coincide
+    exact = first[:, None] + second
+    distinct, which = np.unique(exact, return_inverse=True)
+    rounded = np.array([float(f"{time:.15g}") for time in distinct.tolist()])[which].reshape(exact.shape)
+    return np.where((first[:, None] == 0) | (second == 0), exact, rounded)
+
+
+def convolved(first: Landmarks, second: Landmarks, until: float) -> Landmarks:
+    """The landmarks of a sum of two times. Either may be near 0, which leaves the other's as they are."""
+    if first is NO_LANDMARKS or second is NO_LANDMARKS:
+        return second if first is NO_LANDMARKS else first
+    a, b = np.append(0.0, first.breaks), np.append(0.0, second.breaks)
+    breaks = sums(a, b).ravel()
+    centres = np.append(a, first.centres)[:, None] + np.append(b, second.centres)
+    widths = np.hypot(np.append(0 * a, first.widths)[:, None], np.append(0 * b, second.widths))
+    return peaks(centres.ravel(), widths.ravel(), breaks[(breaks > 0) & (breaks <= until)]).until(until)
+
+
+def aligned(inner: Floats, outer: Floats, inner_breaks: Floats, outer_breaks: Floats) -> Floats:
+    """Times worked out from `outer` ones, kept by force on the same side of each break, which rounding may not do."""
+    piece = np.searchsorted(outer_breaks, outer, "right")
+    return np.clip(inner, np.append(0.0, inner_breaks)[piece], np.append(np.nextafter(inner_breaks, 0), np.inf)[piece])
