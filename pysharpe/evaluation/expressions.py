@@ -16,7 +16,7 @@ from pysharpe.evaluation.scope import FUNCTION, MARKING, MODEL, NET_PARAMETER, M
 from pysharpe.limits import MAX_CALL_DEPTH, MAX_MODEL_DEPTH
 from pysharpe.syntax import tree
 from pysharpe.syntax.vocabulary import TOKEN_OF, takes_time
-from pysharpe.values import Answer, NeedsScalar, Tails, Value, plain, scalar
+from pysharpe.values import Answer, NeedsScalar, Tails, Value, plain, scalar, varies
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ class Answering(Protocol):
 
     parameters: tuple[str, ...]
 
-    def scope(self, arguments: dict[str, Value], caller: Scope) -> Scope: ...
+    def scope(self, arguments: dict[str, Answer], caller: Scope) -> Scope: ...
 
     def method(self, name: str, timed: bool, parts: int) -> Callable[..., Any]: ...
 
@@ -93,7 +93,7 @@ def check_count(name: str, given: int, wanted: int) -> None:
         raise Fault(f"'{name}' takes {counted(wanted, 'argument')}, not {given}", hint=hint)
 
 
-def invoke(routine: Routine, name: str, arguments: list[Value], scope: Scope) -> Answer:
+def invoke(routine: Routine, name: str, arguments: list[Answer], scope: Scope) -> Answer:
     if len(arguments) != len(routine.parameters):
         check_count(name, len(arguments), len(routine.parameters))
     context = scope.context
@@ -145,10 +145,10 @@ def _operations(node: tree.Operations, scope: Scope) -> Answer:
             result = _logical(operator, left, operand, scope)
             continue
         right = _EVALUATORS[type(operand)](operand, scope)
+        if operator == "-" and type(node.first) is tree.Number and at == node.steps[0][1] and left == 1:
+            result = right.swapped() if type(right) is Tails else Tails(1 - right, right)
+            continue
         if type(right) is Tails:
-            if operator == "-" and at == node.steps[0][1] and type(node.first) is tree.Number and left == 1:
-                result = right.swapped()
-                continue
             right = right.p
         try:
             result = operation(left, right)
@@ -181,7 +181,7 @@ def _call(node: tree.Call, scope: Scope) -> Answer:
     try:
         routine = scope.shared.get(FUNCTION + name)
         if routine is not None:
-            return invoke(routine, name, [node_value(argument, scope) for argument in node.arguments], scope)
+            return invoke(routine, name, [node_answer(argument, scope) for argument in node.arguments], scope)
         if name.lower() == "sum":
             return _sum(node, scope)
         if name.lower() in arithmetic.FUNCTIONS:
@@ -246,9 +246,9 @@ def consult(node: tree.Measure, scope: Scope, method: str, time: Value | None = 
             raise Fault(f"there is no model '{name}'", hint=suggestion(name, scope.names(MODEL)))
         answering = model.method(method, time is not None, len(node.parts))
         parts = [word(part, scope) for part in node.parts]
-        arguments = [node_value(argument, scope) for argument in node.arguments]
+        arguments = [node_answer(argument, scope) for argument in node.arguments]
         check_count(name, len(arguments), len(model.parameters))
-        key = (name, method, *parts, *[id(a) if isinstance(a, np.ndarray) else a for a in arguments])
+        key = (name, method, *parts, *[id(a) if type(a) is not float and varies(a) else a for a in arguments])
         if key in asked or len(asked) >= MAX_MODEL_DEPTH:
             raise _cycle(list(asked.values()), name)
         asked[key] = name

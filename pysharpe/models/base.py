@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from pysharpe.errors import Fault, suggestion
 from pysharpe.evaluation.scope import Scope
 from pysharpe.syntax import tree
-from pysharpe.values import Value
+from pysharpe.values import Answer
 
 if TYPE_CHECKING:
     from pysharpe.sketch import Sketch
@@ -24,7 +24,7 @@ class Model:
         self.definition = definition
         self.parameters = definition.parameters
 
-    def scope(self, arguments: dict[str, Value], caller: Scope) -> Scope:
+    def scope(self, arguments: dict[str, Answer], caller: Scope) -> Scope:
         """The scope in which the model's rows are evaluated."""
         return caller.called(arguments)
 

@@ -10,7 +10,7 @@ from pysharpe.evaluation.scope import POLY, Scope
 from pysharpe.limits import MAX_MODEL_DEPTH
 from pysharpe.models.rows import Entry
 from pysharpe.syntax import tree
-from pysharpe.values import plain, scalar
+from pysharpe.values import scalar
 
 
 class Poly:
@@ -44,7 +44,7 @@ def _named(node: tree.Call, scope: Scope, depth: int) -> Distribution:
             check_count(node.name, len(arguments), len(poly.definition.parameters))
             if depth >= MAX_MODEL_DEPTH:
                 raise Fault(f"endless recursion: the distribution '{node.name}' is defined by itself")
-            inner = scope.called(dict(zip(poly.definition.parameters, map(plain, arguments), strict=True)))
+            inner = scope.called(dict(zip(poly.definition.parameters, arguments, strict=True)))
             return _distribution(poly.definition.law, inner, depth + 1)
         if node.name.lower() not in NAMED:
             hint = suggestion(node.name, [*scope.names(POLY), *NAMED, "cdf"]) or "for a rate, write exp(rate)"

@@ -28,7 +28,7 @@ class Net(Stochastic):
         self._graphs: Memo[Reachability] = Memo(lambda scope: self._explore(scope, scope), lambda graph: graph.edges)
         self._chains = Memo(self._tangible, lambda tangible: tangible.process.chain.footprint)
 
-    def scope(self, arguments: dict[str, Value], caller: Scope) -> Scope:
+    def scope(self, arguments: dict[str, Answer], caller: Scope) -> Scope:
         """Functions that the net calls see its parameters where the name is not otherwise bound."""
         fallback = Names({NET_PARAMETER + name: value for name, value in arguments.items()}, caller.shared)
         return Scope(Names(arguments), fallback, caller.context)
