@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 # Modules are imported when a deck first uses their kind.
 _KINDS = {
     "markov": "markov.Markov",
-    "markov time": "varying.VaryingMarkov",
+    "markov time": "nonhomogeneous.NonhomogeneousMarkov",
     "dtmc": "dtmc.DiscreteChain",
     "semimark": "semimark.SemiMarkov",
     "block": "block.Block",

@@ -12,7 +12,7 @@ from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.classes import reachable
 from pysharpe.solvers.chains.matrices import unit, without_exits
 from pysharpe.solvers.chains.process import Chain, Process
-from pysharpe.solvers.chains.varying import Rates, Survey, Trajectory
+from pysharpe.solvers.chains.trajectory import Rates, Survey, Trajectory
 from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
 from pysharpe.values import Floats, Ints, Mask, Tails, Value
 
@@ -36,7 +36,7 @@ class _Stopped:
         return survey and survey._replace(rates=survey.rates * self._kept)
 
 
-class VaryingProcess(Process):
+class NonhomogeneousProcess(Process):
     """`chain` gives only the shape. Small probabilities cost more steps, so they are tracked only once asked for."""
 
     def __init__(self, chain: Chain, start: Floats, rates: Rates) -> None:
@@ -47,7 +47,7 @@ class VaryingProcess(Process):
 
     def _without_exits(self, states: Ints) -> Process:
         chain = Chain(without_exits(self.chain.rates, states), self.chain.watcher)
-        return VaryingProcess(chain, self.start, _Stopped(self.rates, states))
+        return NonhomogeneousProcess(chain, self.start, _Stopped(self.rates, states))
 
     def _accurate(self, compute: Callable[[Trajectory], Floats], scale: Floats, floor: float = _FIRST_FLOOR) -> Floats:
         """Lower the floor until every result, over its scale, is above it. A result of exactly 0 is exact."""
@@ -113,10 +113,10 @@ class VaryingProcess(Process):
         return float(amounts.sum())
 
 
-class VaryingOccupancy(Distribution):
+class NonhomogeneousOccupancy(Distribution):
     """The probability of being in some states, perhaps given that the chain ends there."""
 
-    def __init__(self, process: VaryingProcess, states: Ints, given: bool = False) -> None:
+    def __init__(self, process: NonhomogeneousProcess, states: Ints, given: bool = False) -> None:
         self._process, self._given = process, given
         self._inside = unit(process.chain.size, states)
         self.monotone = not process.chain.totals[states].any()

@@ -6,7 +6,7 @@ import mpmath
 import pytest
 from support import ask, chain_text, close, error_of, transient, values
 
-from pysharpe.solvers.chains import varying
+from pysharpe.solvers.chains import trajectory
 
 
 def timed(edges, factor):
@@ -105,8 +105,8 @@ def test_far_tails():
 @pytest.mark.parametrize("body", ["expr tvalue(x; m)", "bind y x\nexpr tvalue(y; m)"])
 def test_one_integration_serves_a_whole_loop(monkeypatch, body):
     made = []
-    start = varying.Trajectory.__init__
-    monkeypatch.setattr(varying.Trajectory, "__init__", lambda *arguments: made.append(start(*arguments)))
+    start = trajectory.Trajectory.__init__
+    monkeypatch.setattr(trajectory.Trajectory, "__init__", lambda *arguments: made.append(start(*arguments)))
     found = values(f"func h(x) 2*x\n{timed({(0, 1): 0.1}, 'h(t)')}\nloop x,0,3,.1\n{body}\nend")
     assert found == close([-math.expm1(-0.1 * (i / 10) ** 2) for i in range(31)], 1e-9)
     assert len(made) == 1

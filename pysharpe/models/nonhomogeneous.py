@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pysharpe.distributions.base import Distribution
-from pysharpe.distributions.varying import VaryingOccupancy, VaryingProcess
+from pysharpe.distributions.time_dependent import NonhomogeneousOccupancy, NonhomogeneousProcess
 from pysharpe.errors import Fault
 from pysharpe.evaluation.expressions import at_once, value
 from pysharpe.evaluation.reads import reach
@@ -14,12 +14,12 @@ from pysharpe.models.chain import ChainModel
 from pysharpe.models.rows import Entry, entries
 from pysharpe.models.states import Layout
 from pysharpe.solvers.chains.process import Process
-from pysharpe.solvers.chains.varying import Survey
+from pysharpe.solvers.chains.trajectory import Survey
 from pysharpe.syntax import tree
 from pysharpe.values import Answer, Floats, Ints, Value
 
 
-class VaryingMarkov(ChainModel):
+class NonhomogeneousMarkov(ChainModel):
     def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
         super().__init__(name, definition)
         self._clock = definition.clock or ""
@@ -44,7 +44,7 @@ class VaryingMarkov(ChainModel):
         self._refuse_clock(scope, "initial")
         varying = {at: layout.edges[at] for at, flag in enumerate(self._uses_clock(layout.edges, scope)) if flag}
         rates = _Rates(layout, self.edge_rates(layout, scope), varying, self._clock, scope)
-        return VaryingProcess(chain, self.start(scope, chain.rates), rates)
+        return NonhomogeneousProcess(chain, self.start(scope, chain.rates), rates)
 
     def _refuse_clock(self, scope: Scope, *sections: str) -> None:
         rows = [entry for name in sections for entry in entries(self.section(name), scope)]
@@ -56,16 +56,16 @@ class VaryingMarkov(ChainModel):
         self._refuse_clock(scope, "default reward", "rewards")
         return super().reward_rates(scope)
 
-    def _varying(self, scope: Scope, stopped: Ints | None = None) -> VaryingProcess:
+    def _varying(self, scope: Scope, stopped: Ints | None = None) -> NonhomogeneousProcess:
         process = self.process(scope) if stopped is None else self.process(scope).stopped_at(stopped)
-        assert isinstance(process, VaryingProcess)
+        assert isinstance(process, NonhomogeneousProcess)
         return process
 
     def until(self, scope: Scope, states: Ints, given: bool = False) -> Distribution:
-        return VaryingOccupancy(self._varying(scope, states), states, given)
+        return NonhomogeneousOccupancy(self._varying(scope, states), states, given)
 
     def within(self, scope: Scope, states: Ints) -> Distribution:
-        return VaryingOccupancy(self._varying(scope), states)
+        return NonhomogeneousOccupancy(self._varying(scope), states)
 
     def leaving(self, scope: Scope, state: str) -> Distribution:
         raise Fault(f"the time of leaving '{state}' is not computed for a chain with time-dependent rates")
