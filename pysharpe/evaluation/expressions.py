@@ -12,7 +12,7 @@ from pysharpe.errors import Fault, counted, suggestion
 from pysharpe.evaluation import arithmetic
 from pysharpe.evaluation.arithmetic import COMPARISONS, OPERATORS, finite
 from pysharpe.evaluation.passes import Steps
-from pysharpe.evaluation.scope import FUNCTION, MARKING, MODEL, NET_PARAMETER, Markings, Routine, Scope
+from pysharpe.evaluation.scope import FUNCTION, MARKING, MODEL, Markings, Routine, Scope
 from pysharpe.limits import MAX_CALL_DEPTH, MAX_MODEL_DEPTH
 from pysharpe.syntax import tree
 from pysharpe.syntax.vocabulary import TOKEN_OF, takes_time
@@ -108,18 +108,13 @@ def invoke(routine: Routine, name: str, arguments: list[Answer], scope: Scope) -
 
 def _name(node: tree.Name, scope: Scope) -> Answer:
     name = node.name
-    found = scope.local.get(name)
-    if found is None:
-        found = scope.shared.get(name)
-    if found is None:
-        found = scope.shared.get(NET_PARAMETER + name)
+    found = scope.lookup(name)
     if isinstance(found, (float, Tails, np.ndarray)):
         return found
     try:
-        routine = found or scope.shared.get(FUNCTION + name)
-        if routine is None:
+        if found is None:
             raise Fault(f"'{name}' has no value", hint=suggestion(name, scope.names()))
-        return invoke(routine, name, [], scope)
+        return invoke(found, name, [], scope)
     except Fault as fault:
         raise fault.passing(name, node.at) from None
 
@@ -179,7 +174,7 @@ def _logical(operator: str, left: Value, operand: tree.Node, scope: Scope) -> Va
 def _call(node: tree.Call, scope: Scope) -> Answer:
     name = node.name
     try:
-        routine = scope.shared.get(FUNCTION + name)
+        routine = scope.callee(name)
         if routine is not None:
             return invoke(routine, name, [node_answer(argument, scope) for argument in node.arguments], scope)
         if name.lower() == "sum":

@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from pysharpe.evaluation.scope import Names, Scope
+from pysharpe.evaluation.scope import LAST_MODEL, MODEL, Names, Scope
 from pysharpe.values import NeedsScalar, Tails, varies
 
 T = TypeVar("T")
@@ -18,19 +18,31 @@ _MAY_VARY = frozenset([np.ndarray, Tails])
 _Signature = tuple[tuple[str, ...], tuple[str, ...]]
 
 
-class _Recorder(Names):
-    """Notes what is read from the outer names. Binds stay here: using a model changes no variable."""
+class UnrecordedRead(RuntimeError):
+    """A kept result read a name that is not in its key. This is a bug of ours, never the deck's."""
 
-    __slots__ = ("_source", "read")
+
+class _Recorder(Names):
+    """Notes what is read from the outer names. Binds stay here: using a model changes no variable.
+
+    A result may keep its scope and evaluate more later. By then the recorder is sealed, and gives only what it noted.
+    """
+
+    __slots__ = ("_source", "read", "sealed")
 
     def __init__(self, outer: Names) -> None:
         self.table = {}
         self.outer = self._source = outer
         self.read: dict[str, Any] = {}
+        self.sealed = False
 
     def get(self, key: str) -> Any:
         found = self.table.get(key)
-        if found is None:
+        if found is None and key not in self.read:
+            if self.sealed:
+                if key.startswith(MODEL) and LAST_MODEL in self.read:  # all models were noted, so there is none
+                    return None
+                raise UnrecordedRead(f"a kept result read '{key}', which its key does not hold")
             found = self.table[key] = self.read[key] = self._source.get(key)
         return found
 
@@ -66,7 +78,10 @@ class Memo(Generic[T]):
     def get(self, scope: Scope, compute: Callable[[Scope], T] | None = None) -> T:
         local, shared, traced = scope.local.get, scope.shared.get, scope.context.switches
         for signature in self._signatures:
-            key = _key(signature, traced is None, [*map(local, signature[0]), *map(shared, signature[1])])
+            try:
+                key = _key(signature, traced is None, [*map(local, signature[0]), *map(shared, signature[1])])
+            except UnrecordedRead:  # the signature is from other definitions than those in force
+                continue
             if (entry := self._entries.pop(key, None)) is not None:
                 self._entries[key] = entry
                 if traced is not None:  # the caller must see the same comparisons as when it was computed
@@ -76,6 +91,7 @@ class Memo(Generic[T]):
         before = len(traced or ())
         recorders = _Recorder(scope.local), _Recorder(scope.shared)
         result = (compute or self._compute)(Scope(*recorders, scope.context))
+        recorders[0].sealed = recorders[1].sealed = True
         signature = (tuple(recorders[0].read), tuple(recorders[1].read))
         if signature not in self._signatures:
             self._signatures = [signature, *self._signatures[:7]]

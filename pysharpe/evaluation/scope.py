@@ -16,6 +16,7 @@ POLY = "(poly)"
 MODEL = "(model)"
 NET_PARAMETER = "(net)"
 MARKING = "(marking)"
+LAST_MODEL = "(last model)"  # changes with every definition, so it stands for all models at once
 
 
 class Names:
@@ -34,6 +35,8 @@ class Names:
     def set(self, key: str, value: Any) -> None:
         if self.outer is None or key in self.table:
             self.table[key] = value
+            if key.startswith(MODEL):
+                self.table[LAST_MODEL] = value
         else:
             self.outer.set(key, value)
 
@@ -106,6 +109,19 @@ class Scope(NamedTuple):
     local: Names
     shared: Names
     context: Context
+
+    def lookup(self, name: str) -> Any:
+        """What a bare name means: a value, a `Routine` or None. Evaluation and look-ahead both ask here."""
+        found = self.local.get(name)
+        if found is None:
+            found = self.shared.get(name)
+        if found is None:
+            found = self.shared.get(NET_PARAMETER + name)
+        return self.shared.get(FUNCTION + name) if found is None else found
+
+    def callee(self, name: str) -> Routine | None:
+        """The deck's function of this name, which hides a built-in one."""
+        return self.shared.get(FUNCTION + name)
 
     def called(self, parameters: dict[str, Any]) -> Scope:
         return Scope(Names(parameters), self.shared, self.context)

@@ -29,8 +29,8 @@ class NonhomogeneousMarkov(ChainModel):
         for entry in rows:
             if id(entry.row) not in known:
                 indices = frozenset(entry.indices or ())
-                used = reach(entry.row.values, scope, unread=indices | {self._clock}).variables
-                known[id(entry.row)] = self._clock in used - indices
+                used = reach(entry.row.values, scope, unread=indices | {self._clock})
+                known[id(entry.row)] = self._clock in (used.variables | used.calls) - indices
         return [known[id(entry.row)] for entry in rows]
 
     def edge_rates(self, layout: Layout, scope: Scope) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from pysharpe.syntax import tree
@@ -10,36 +10,59 @@ from pysharpe.syntax.source import Line
 
 
 class Mentions(NamedTuple):
+    """In each set, "" stands for an evaluated word, which could be any name."""
+
     variables: set[str]  # read anywhere but as a parameter or an index
     calls: set[str]  # functions and distributions
-    models: set[str]  # "" for an evaluated word
-    changed: set[str]  # bound or defined; "" for an evaluated word
+    models: set[str]
+    changed: set[str]  # bound or defined
+    bound: set[str]  # variables that a `bind` looks for
+    markings: set[str]  # the places and transitions that are asked about
 
 
-def mentions(nodes: tuple[Any, ...]) -> Mentions:
-    found = Mentions(set(), set(), set(), set())
-    pending: list[tuple[Any, frozenset[str]]] = [(nodes, frozenset())]
+def mentions(nodes: tuple[Any, ...], is_defined: Callable[[str], bool] = lambda _: False) -> Mentions:
+    """`is_defined` says whether the deck has a function of some name, which then hides the built-in `sum`."""
+    found = Mentions(set(), set(), set(), set(), set(), set())
+    pending: list[tuple[Any, frozenset[str], str | None]] = [(nodes, frozenset(), None)]
     while pending:
-        node, hidden = pending.pop()
-        if isinstance(node, (tree.Bind, tree.Var, tree.Func, tree.Poly, tree.ModelDefinition)):
-            found.changed.add(node.name if isinstance(node.name, str) else "")
-        if isinstance(node, tree.Name) and node.name not in hidden:
-            found.variables.add(node.name)
-        elif isinstance(node, tree.Call):
-            found.calls.add(node.name)
-        elif isinstance(node, tree.Measure):
-            found.models.add(node.model if isinstance(node.model, str) else "")
-            found.calls.update(part for part in node.parts if isinstance(part, str) and node.name.startswith("srn_"))
-        elif isinstance(node, (tree.Func, tree.Poly, tree.ModelDefinition)):
-            clock = [node.clock] if isinstance(node, tree.ModelDefinition) and node.clock else []
-            hidden = frozenset([*node.parameters, *clock])
+        node, hidden, clock = pending.pop()
+        _note(node, hidden, found)
+        if isinstance(node, (tree.Func, tree.Poly, tree.ModelDefinition)):
+            hidden, clock = frozenset(node.parameters), getattr(node, "clock", None)
         if isinstance(node, (tree.Loop, tree.RowLoop)):
-            pending += [(node.range, hidden), (node.body, hidden | {node.range.name})]
-        elif isinstance(node, tree.Call) and node.name.lower() == "sum" and len(node.arguments) == 4:
+            pending += [(node.range, hidden, clock), (node.body, hidden | {node.range.name}, clock)]
+        elif isinstance(node, tree.Row) and clock:
+            pending += [(node.words, hidden, None), (node.values, hidden | {clock}, None)]
+        elif _is_sum(node) and not is_defined(node.name):
             index, *bounds, term = node.arguments
-            pending += [(tuple(bounds), hidden), (term, hidden | {getattr(index, "name", "")})]
+            pending += [(tuple(bounds), hidden, clock), (term, hidden | {getattr(index, "name", "")}, clock)]
         elif isinstance(node, Mapping):
-            pending.append((tuple(node.values()), hidden))
+            pending.append((tuple(node.values()), hidden, clock))
         elif not isinstance(node, Line):
-            pending += [(child, hidden) for child in node if isinstance(child, (tuple, dict))]
+            pending += [(child, hidden, clock) for child in node if isinstance(child, (tuple, dict))]
     return found
+
+
+def _is_sum(node: Any) -> bool:
+    return isinstance(node, tree.Call) and node.name.lower() == "sum" and len(node.arguments) == 4
+
+
+def _spelling(word: tree.Word) -> str:
+    return word if isinstance(word, str) else ""
+
+
+def _note(node: Any, hidden: frozenset[str], found: Mentions) -> None:
+    if isinstance(node, (tree.Bind, tree.Var, tree.Func, tree.Poly, tree.ModelDefinition)):
+        found.changed.add(_spelling(node.name))
+        if isinstance(node, tree.Bind) and node.name not in hidden:
+            found.bound.add(node.name)
+    elif isinstance(node, tree.Name) and node.name not in hidden:
+        found.variables.add(node.name)
+    elif isinstance(node, tree.Call):
+        found.calls.add(node.name)
+    elif isinstance(node, tree.MarkingQuery):
+        found.markings.add(_spelling(node.word))
+    elif isinstance(node, tree.Measure):
+        found.models.add(_spelling(node.model))
+        if node.name.startswith("srn_"):
+            found.calls.update(map(_spelling, node.parts))
