@@ -12,6 +12,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Value: TypeAlias = float | Floats
 
 _ROUNDING = 4 * 2.0**-52  # what the few operations that make a probability may lose, relative to its size
+_FULL_ACCURACY = 1e-13  # relative; no solver does better
 
 
 class Tails(NamedTuple):
@@ -33,6 +34,22 @@ class NeedsScalar(Exception):
 
 def plain(answer: Answer) -> Value:
     return answer.p if isinstance(answer, Tails) else answer
+
+
+def complement(answer: Answer) -> Value:
+    return answer.q if isinstance(answer, Tails) else 1 - answer
+
+
+def knows_complement(answer: Answer) -> bool:
+    """Whether a complement has digits that 1 - p would lose."""
+    if not isinstance(answer, Tails):
+        return False
+    return anywhere(np.abs(1 - answer.p - answer.q) > _FULL_ACCURACY * np.abs(answer.q))
+
+
+def near_one(value: Value) -> bool:
+    """Whether 1 - value loses a digit or more in some pass, so that a complement is worth working out."""
+    return anywhere((value > 0.9) & (value < 1.1))
 
 
 def varies(held: object) -> bool:

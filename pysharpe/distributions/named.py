@@ -13,7 +13,7 @@ from pysharpe.distributions.basic import INFINITE, ZERO, Constant, Exponential, 
 from pysharpe.distributions.phase import phase_type
 from pysharpe.distributions.structure import order_statistic
 from pysharpe.errors import Fault
-from pysharpe.values import Answer, Tails, Value, anywhere, plain, scalar
+from pysharpe.values import Answer, Tails, Value, anywhere, plain, remainder, scalar
 
 SUM_TOLERANCE = 1e-6  # for probabilities that should sum to 1
 _ROUNDING = 1e-13
@@ -55,12 +55,12 @@ def _one_rate(given: Answer) -> float:
     return scalar(rate(given))
 
 
-def _parts(*parts: tuple[Value, Distribution]) -> Distribution:
+def _parts(*parts: tuple[Tails, Distribution]) -> Distribution:
     """A mixture in which what the weights leave over never fails."""
-    total = sum(weight for weight, _ in parts)
+    total = sum(weight.p for weight, _ in parts)
     _refuse(total, total > 1 + SUM_TOLERANCE, "the probabilities sum to {}, which is above 1")
-    rest = np.where(total < 1 - _ROUNDING / 100, 1 - total, 0.0)[()]
-    return Mixture([*((weight / np.maximum(total, 1), part) for weight, part in parts), (rest, INFINITE)])
+    rest = np.maximum(remainder([weight for weight, _ in parts]), 0.0)
+    return Mixture([*((weight.p / np.maximum(total, 1), part) for weight, part in parts), (rest, INFINITE)])
 
 
 def _downtime(failure: Value, repair: Value) -> Tails:
@@ -93,8 +93,8 @@ NAMED: dict[str, tuple[tuple[Callable[[Answer], Any], ...], Callable[..., Distri
     "loglogistic": ((rate, _positive), basic.LogLogistic),
     "lognormal": ((plain, _positive), basic.LogNormal),
     "hypoexp": ((_one_rate, _one_rate), lambda a, b: phase_type([(0, 1, a), (1, 2, b)])),
-    "hyperexp": ((rate, probability) * 2, lambda a, p, b, r: _parts((p.p, Exponential(a)), (r.p, Exponential(b)))),
-    "mixture": ((probability, probability, rate), lambda p, r, a: _parts((p.p, ZERO), (r.p, Exponential(a)))),
+    "hyperexp": ((rate, probability) * 2, lambda a, p, b, r: _parts((p, Exponential(a)), (r, Exponential(b)))),
+    "mixture": ((probability, probability, rate), lambda p, r, a: _parts((p, ZERO), (r, Exponential(a)))),
     "defective": ((probability, rate), _defective),
     "ss_unavail": ((rate, rate), lambda a, b: Constant(_downtime(a, b))),
     "inst_unavail": ((rate, rate), lambda a, b: _defective(_downtime(a, b), a + b)),

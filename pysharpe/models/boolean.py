@@ -18,7 +18,7 @@ from pysharpe.models.rows import Entry, entries
 from pysharpe.solvers.boolean.circuit import Circuit, Event, Negation, Step, needed
 from pysharpe.solvers.boolean.compiler import compile_structure
 from pysharpe.syntax import tree
-from pysharpe.values import Answer, Tails, Value, anywhere
+from pysharpe.values import Answer, Tails, Value, anywhere, near_one
 
 if TYPE_CHECKING:
     from pysharpe.solvers.boolean.families import Family
@@ -84,6 +84,15 @@ def k_of_n(entry: Entry, scope: Scope, inputs: int) -> tuple[int, int]:
     if n > 2**53:
         raise Fault("n is too large to be counted in a double", entry.row.values[1].place())
     return k, n
+
+
+def _birnbaum(circuit: Circuit, events: dict[int, Tails], event: int) -> Answer:
+    """Its complement is the chance that the system works despite the event, plus that it fails without it."""
+    tails = circuit.evaluate(events)
+    importance = circuit.birnbaum(tails, event)
+    if not near_one(importance):
+        return importance
+    return Tails(importance, circuit.given(tails, event, True).q + circuit.given(tails, event, False).p)
 
 
 class BooleanModel(Lifetime):
@@ -156,28 +165,32 @@ class BooleanModel(Lifetime):
             scope.context.warn(f"'{name}' has {copies} independent copies; this is the importance of one of them")
         return step.event
 
-    def _importance(self, scope: Scope, t: Value, words: tuple[str, str | None]) -> tuple[Value, Value, Value]:
-        """The Birnbaum importance, the event's probability and the system's."""
-        event, structure = self._event(scope, words), self.distribution(scope)
-        events = structure.event_tails(elapsed(t))
-        tails = structure.circuit.evaluate(events)
-        return structure.circuit.birnbaum(tails, event), events[event].p if event in events else 0.0, tails[-1].p
+    def _at_time(self, scope: Scope, t: Value) -> tuple[Circuit, dict[int, Tails]]:
+        structure = self.distribution(scope)
+        return structure.circuit, structure.event_tails(elapsed(t))
 
     def measure_bimpt(self, scope: Scope, t: Value, event: str, end: str | None = None) -> Answer:
-        return self._importance(scope, t, (event, end))[0]
+        at = self._event(scope, (event, end))
+        return _birnbaum(*self._at_time(scope, t), at)
 
     def measure_cimpt(self, scope: Scope, t: Value, event: str, end: str | None = None) -> Answer:
-        birnbaum, own, system = self._importance(scope, t, (event, end))
-        if anywhere(system == 0):
+        at = self._event(scope, (event, end))
+        circuit, events = self._at_time(scope, t)
+        tails = circuit.evaluate(events)
+        failed, own = tails[-1].p, events[at].p if at in events else 0.0
+        if anywhere(failed == 0):
             scope.context.warn(
                 "criticality importance is undefined where the system cannot have failed; it is given as 0"
             )
-        return np.where(system > 0, birnbaum / np.where(system > 0, system, 1.0) * own, 0.0)
+        divisor = np.where(failed > 0, failed, 1.0)
+        importance = np.where(failed > 0, circuit.birnbaum(tails, at) / divisor * own, 0.0)
+        if not near_one(importance):
+            return importance
+        return Tails(importance, np.where(failed > 0, circuit.given(tails, at, False).p / divisor, 1.0))
 
     def measure_simpt(self, scope: Scope, event: str, end: str | None = None) -> Answer:
         circuit = self._circuit(scope)
-        tails = circuit.evaluate(dict.fromkeys(circuit.events, Tails(0.5, 0.5)))
-        return circuit.birnbaum(tails, self._event(scope, (event, end)))
+        return _birnbaum(circuit, dict.fromkeys(circuit.events, Tails(0.5, 0.5)), self._event(scope, (event, end)))
 
     def _family(self, scope: Scope, kind: Literal["cut", "path"]) -> Family:
         from pysharpe.solvers.boolean.families import minimal_sets

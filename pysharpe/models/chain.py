@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from pysharpe.events import Formula
 from pysharpe.models.lifetime import elapsed, formula_of
 from pysharpe.models.rows import numbers
 from pysharpe.models.states import Layout, StateModel
-from pysharpe.models.stochastic import Stochastic
+from pysharpe.models.stochastic import Stochastic, expected
 from pysharpe.solvers.chains.matrices import rate_matrix, unit
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.syntax import tree
@@ -118,10 +119,10 @@ class ChainModel(StateModel, Stochastic):
         return self.long_run(scope, unit(chain.size, at))
 
     def measure_exrss(self, scope: Scope) -> Answer:
-        return self.long_run(scope, self.rewards(scope))
+        return expected(partial(self.long_run, scope), self.rewards_with_complements(scope))
 
     def measure_exrt(self, scope: Scope, t: Value) -> Answer:
-        return self.rate_at(scope, t, self.rewards(scope))
+        return expected(partial(self.rate_at, scope, t), self.rewards_with_complements(scope))
 
     def measure_cexrt(self, scope: Scope, t: Value) -> Answer:
         return self.total_until(scope, t, self.rewards(scope))

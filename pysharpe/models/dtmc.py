@@ -14,18 +14,22 @@ from pysharpe.errors import Fault
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.chain import ChainModel
 from pysharpe.models.states import Layout
+from pysharpe.solvers.chains.classes import groups
 from pysharpe.solvers.chains.discrete import DiscreteProcess
 from pysharpe.solvers.chains.matrices import unit
 from pysharpe.solvers.chains.process import Process
-from pysharpe.values import Answer, Floats, Ints, Value, anywhere, plain
+from pysharpe.values import Answer, Floats, Ints, Tails, Value, anywhere, knows_complement, near_one, plain, remainder
 
 _ROW_TOLERANCE = 1e-9
+_ROUNDING = 1e-15  # of a sum of probabilities
+_LIKELY = 0.999  # below this, an edge's complement is within three digits of 1 - p
 
 
 class DiscreteChain(ChainModel):
     def _rows(self, layout: Layout, scope: Scope) -> tuple[Floats, Floats]:
         """The edges' probabilities, and each state's probability of staying."""
-        chances = np.array([entry.probability(scope) for entry in layout.edges])
+        written = [entry.chance(scope) for entry in layout.edges]
+        chances = np.array([chance.p for chance in written])
         size, loops = len(layout.states), layout.source == layout.target
         totals = np.bincount(layout.source, chances, size)
         given = np.bincount(layout.source[loops], minlength=size) > 0
@@ -34,9 +38,15 @@ class DiscreteChain(ChainModel):
             total = totals[layout.states[entry.words[0]]]
             why = "which is above 1" if total > 1 else "but with its self loop given they must sum to 1"
             raise entry.fault(f"the probabilities that leave '{entry.words[0]}' sum to {total:.12g}, {why}")
-        complete = given | (totals > 1 - 1e-15)
+        stays = np.where(totals > 1 - _ROUNDING, 0.0, 1 - totals)
+        likely = [at for at in np.flatnonzero(chances > _LIKELY).tolist() if knows_complement(written[at])]
+        if likely:
+            rows = np.flatnonzero(np.isin(layout.source, layout.source[likely]) & ~given[layout.source])
+            for row in groups(rows, layout.source):
+                stays[layout.source[row[0]]] = remainder([written[at] for at in row])
+        complete = given | (stays <= 0)
         chances = chances / np.where(complete, totals, 1.0)[layout.source]
-        return chances, np.where(complete, np.bincount(layout.source, chances * loops, size), 1 - totals)
+        return chances, np.where(complete, np.bincount(layout.source, chances * loops, size), stays)
 
     def edge_rates(self, layout: Layout, scope: Scope) -> Floats:
         return self._rows(layout, scope)[0]
@@ -68,18 +78,31 @@ class DiscreteChain(ChainModel):
 
     def measure_pdf(self, scope: Scope, n: Value, state: str | None = None) -> Answer:
         """The probability of being absorbed at exactly step n."""
-        found = self.distribution(scope, state)
-        if not (isinstance(found, Discrete) and found.monotone):
-            raise Fault(f"'{state}' is not absorbing, so it has no pdf")
-        return found.ending_at(n)
+        found = self._absorption_step(scope, state)
+        chance = found.ending_at(n)
+        return Tails(chance, _before(found, n).p + found.tails(n).q) if near_one(chance) else chance
 
     def measure_hazard(self, scope: Scope, n: Value, state: str | None = None) -> Answer:
         """The same, given no absorption before."""
-        surviving = np.where(n == 0, 1.0, self.distribution(scope, state).tails(np.maximum(n - 1, 0)).q)
-        return self.per_survivor(self.measure_pdf(scope, n, state), surviving)
+        found = self._absorption_step(scope, state)
+        surviving = _before(found, n).q
+        hazard = self.per_survivor(found.ending_at(n), surviving)
+        return Tails(hazard, found.tails(n).q / surviving) if near_one(hazard) else hazard
+
+    def _absorption_step(self, scope: Scope, state: str | None) -> Discrete:
+        found = self.distribution(scope, state)
+        if not (isinstance(found, Discrete) and found.monotone):
+            raise Fault(f"'{state}' is not absorbing, so it has no pdf")
+        return found
 
     def measure_mission(self, scope: Scope, r: Value, state: str | None = None) -> Answer:
         return np.round(plain(super().measure_mission(scope, r, state)))
+
+
+def _before(absorption: Distribution, n: Value) -> Tails:
+    """The probability of being absorbed before step n."""
+    p, q = absorption.tails(np.maximum(n - 1, 0))
+    return Tails(np.where(n == 0, 0.0, p), np.where(n == 0, 1.0, q))
 
 
 def _discrete(inner: Distribution) -> Distribution:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from pysharpe.distributions.base import Distribution
@@ -11,14 +13,14 @@ from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import FUNCTION, NET_PARAMETER, Names, Scope
 from pysharpe.models.net_layout import NetLayout, net_layout, net_sketch
 from pysharpe.models.net_rules import NetRules
-from pysharpe.models.stochastic import Stochastic
+from pysharpe.models.stochastic import Stochastic, expected
 from pysharpe.sketch import Sketch
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.nets.exploration import Reachability, explore
 from pysharpe.solvers.nets.markings import MAX_TOKENS
 from pysharpe.solvers.nets.tangible import TangibleChain
 from pysharpe.syntax import tree
-from pysharpe.values import Answer, Floats, Value, anywhere, plain
+from pysharpe.values import Answer, Floats, Tails, Value, anywhere, complement, knows_complement, plain
 
 
 class Net(Stochastic):
@@ -95,18 +97,24 @@ class Net(Stochastic):
         at = self.find(self._layout(scope).numbers, transition, "transition")
         return self._chains.get(scope).enabled(at)
 
-    def _reward(self, scope: Scope, function: str) -> Floats:
+    def _reward(self, scope: Scope, function: str) -> Answer:
+        """For each marking; as `Tails` if the function knows some complement better than as 1 - reward."""
         routine = scope.shared.get(FUNCTION + function) or scope.shared.get(function)
         if not hasattr(routine, "call"):
             raise Fault(f"there is no function '{function}'", hint=suggestion(function, scope.names(FUNCTION)))
-        rules = NetRules(self, self._layout(scope), scope, scope)
-        return rules.evaluate(
-            lambda inner: plain(invoke(routine, function, [], inner)), self._chains.get(scope).markings
-        )
+        rules, markings = NetRules(self, self._layout(scope), scope, scope), self._chains.get(scope).markings
+        known = False
 
-    def _average(self, scope: Scope, t: Value, rewards: Floats) -> Value:
-        total = self.total_until(scope, t, rewards)
-        return np.where(t > 0, total / np.where(t > 0, t, 1.0), self.process(scope).start @ rewards)
+        def reward(inner: Scope) -> Value:
+            nonlocal known
+            found = invoke(routine, function, [], inner)
+            known = known or knows_complement(found)
+            return plain(found)
+
+        rewards = rules.evaluate(reward, markings)
+        if not known:
+            return rewards
+        return Tails(rewards, rules.evaluate(lambda inner: complement(invoke(routine, function, [], inner)), markings))
 
     def measure_etok(self, scope: Scope, place: str) -> Answer:
         return self.long_run(scope, self._tokens(scope, place))
@@ -133,25 +141,25 @@ class Net(Stochastic):
         return self.rate_at(scope, t, self._enabled(scope, transition))
 
     def measure_tavetokt(self, scope: Scope, t: Value, place: str) -> Answer:
-        return self._average(scope, t, self._tokens(scope, place))
+        return self.average_until(scope, t, self._tokens(scope, place))
 
     def measure_tavtputt(self, scope: Scope, t: Value, transition: str) -> Answer:
-        return self._average(scope, t, self._firing_rate(scope, transition))
+        return self.average_until(scope, t, self._firing_rate(scope, transition))
 
     def measure_srn_exrss(self, scope: Scope, function: str) -> Answer:
-        return self.long_run(scope, self._reward(scope, function))
+        return expected(partial(self.long_run, scope), self._reward(scope, function))
 
     def measure_srn_exrt(self, scope: Scope, t: Value, function: str) -> Answer:
-        return self.rate_at(scope, t, self._reward(scope, function))
+        return expected(partial(self.rate_at, scope, t), self._reward(scope, function))
 
     def measure_srn_cexrt(self, scope: Scope, t: Value, function: str) -> Answer:
-        return self.total_until(scope, t, self._reward(scope, function))
+        return self.total_until(scope, t, np.asarray(plain(self._reward(scope, function))))
 
     def measure_srn_ave_cexrt(self, scope: Scope, t: Value, function: str) -> Answer:
-        return self._average(scope, t, self._reward(scope, function))
+        return expected(partial(self.average_until, scope, t), self._reward(scope, function))
 
     def measure_srn_cexrinf(self, scope: Scope, function: str) -> Answer:
-        return self.total_until_absorption(scope, self._reward(scope, function))
+        return self.total_until_absorption(scope, np.asarray(plain(self._reward(scope, function))))
 
     def measure_mtta(self, scope: Scope) -> Answer:
         return self.measure_mean(scope)

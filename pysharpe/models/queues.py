@@ -14,11 +14,12 @@ from pysharpe.evaluation.scope import Scope
 from pysharpe.models.base import Model
 from pysharpe.models.rows import Entry, entries
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
+from pysharpe.solvers.chains.classes import groups
 from pysharpe.solvers.chains.matrices import as_dense, rate_matrix
 from pysharpe.solvers.chains.process import Chain
 from pysharpe.solvers.queueing import Network, Station
 from pysharpe.syntax import tree
-from pysharpe.values import Answer, Floats, totals_by
+from pysharpe.values import Answer, Floats, Tails, remainder, totals_by
 
 
 class _Service(NamedTuple):
@@ -35,6 +36,7 @@ class _Solved(NamedTuple):
     visits: Floats  # a row for each station
     network: Network
     states: int
+    customers: int
 
 
 class _Queues(Model):
@@ -69,7 +71,8 @@ class _Queues(Model):
             self._service(entry, chains, v, sum(customers), scope) for entry, v in zip(rows, visits, strict=True)
         ]
         loads = [Station(v / service.rates, service.speeds) for v, service in zip(visits, services, strict=True)]
-        return _Solved(stations, chains, services, visits, Network(loads, customers, scope.context), states)
+        network = Network(loads, customers, scope.context)
+        return _Solved(stations, chains, services, visits, network, states, sum(customers))
 
     def _customers(self, scope: Scope, chains: dict[str, int]) -> list[int]:
         counts = {}
@@ -91,7 +94,8 @@ class _Queues(Model):
                 raise self.fault(f"a chain of '{self.name}' has no routing")
             return np.ones(1)
         ends = np.array([[self.find(stations, word, "station", entry.row) for word in entry.words] for entry in route])
-        chances = np.array([entry.probability(scope) for entry in route])
+        written = [entry.chance(scope) for entry in route]
+        chances = np.array([chance.p for chance in written])
         used = np.unique(ends)
         source, target = np.searchsorted(used, ends.T)
         chain = Chain(rate_matrix(len(used), source, target, chances))
@@ -101,17 +105,18 @@ class _Queues(Model):
             cause = f"the routing from '{name}' sums to {totals[uneven[0]]:.10g}, not 1"
             entry = next(entry for entry in route if name in entry.words)
             scope.context.warn(f"{cause}; visits are counted from '{route[0].words[0]}'", entry.row.line.place())
-            visits[used] = self._forced_visits(
-                chain, totals_by(source, chances * (source == target), len(used)), source[0]
-            )
+            leaving = np.ones(len(used))
+            for loops in groups(np.flatnonzero(source == target), source):
+                leaving[source[loops[0]]] = remainder([written[at] for at in loops])
+            visits[used] = self._forced_visits(chain, leaving, source[0])
         elif chain.forgets_start:
             visits[used] = chain.stationary
         else:
             raise route[0].fault("this chain's stations fall into groups that never reach each other")
         return visits
 
-    def _forced_visits(self, chain: Chain, stays: Floats, first: int) -> Floats:
-        equations = np.diag(1 - stays) - as_dense(chain.rates).T
+    def _forced_visits(self, chain: Chain, leaving: Floats, first: int) -> Floats:
+        equations = np.diag(leaving) - as_dense(chain.rates).T
         equations[first] = given = np.arange(chain.size) == first
         try:
             visits = np.linalg.solve(equations, given.astype(float))
@@ -165,7 +170,16 @@ class _Queues(Model):
             "util": load.busy if service.kind == "lds" else throughput / service.rates / service.servers,
             "rtime": load.queue / np.where(throughput > 0, throughput, np.inf),
         }
-        return figures[what].sum() if chain is None else figures[what][self.find(solved.chains, chain, "chain")]
+        counted = np.ones(len(solved.chains), bool)
+        if chain is not None:
+            counted = np.arange(len(counted)) == self.find(solved.chains, chain, "chain")
+        figure, others = figures[what][counted].sum(), figures[what][~counted].sum()
+        if what == "util" and service.kind != "is" and service.servers <= len(load.occupancy):
+            idle_share = 1 - np.arange(service.servers) / service.servers
+            return Tails(figure, others + load.occupancy[: service.servers] @ idle_share)
+        if solved.customers == 1 and (what == "qlength" or (what == "util" and service.kind == "is")):
+            return Tails(figure, others + load.occupancy[0])  # the probability that the one customer is here
+        return figure
 
     def measure_mtput(self, scope: Scope, station: str, chain: str | None = None) -> Answer:
         return self.figure(scope, "tput", station, chain)

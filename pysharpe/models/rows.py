@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from pysharpe.distributions.named import probability
 from pysharpe.errors import Fault
@@ -13,7 +13,9 @@ from pysharpe.evaluation.scope import Scope
 from pysharpe.limits import MAX_ROWS
 from pysharpe.syntax import tree
 from pysharpe.syntax.written import as_written
-from pysharpe.values import Tails, scalar
+from pysharpe.values import Tails, complement, plain, scalar
+
+T = TypeVar("T")
 
 
 class Entry(NamedTuple):
@@ -98,15 +100,29 @@ def _expand(
 
 
 def numbers(rows: list[Entry], scope: Scope) -> list[float]:
-    """Each row's first value. Rows that share an expression, as in generated decks, share its evaluation."""
-    known: dict[int, float] = {}
+    """Each row's first value."""
+    return _first_values(rows, scope, number)
+
+
+def numbers_with_complements(rows: list[Entry], scope: Scope) -> list[Tails]:
+    return _first_values(rows, scope, _number_with_complement)
+
+
+def _number_with_complement(expression: tree.Expression, scope: Scope) -> Tails:
+    found = answer(expression, scope)
+    return Tails(scalar(plain(found)), scalar(complement(found)))
+
+
+def _first_values(rows: list[Entry], scope: Scope, evaluate: Callable[[tree.Expression, Scope], T]) -> list[T]:
+    """Rows that share an expression, as in generated decks, share its evaluation."""
+    known: dict[int, T] = {}
     found = []
     for entry in rows:
         expression = entry.row.values[0]
         if entry.indices:
-            found.append(number(expression, entry.scope(scope)))
+            found.append(evaluate(expression, entry.scope(scope)))
         else:
             if (key := id(expression.node)) not in known:
-                known[key] = number(expression, scope)
+                known[key] = evaluate(expression, scope)
             found.append(known[key])
     return found

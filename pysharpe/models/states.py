@@ -12,11 +12,13 @@ from pysharpe.errors import Fault
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.lifetime import Lifetime
-from pysharpe.models.rows import Entry, entries, numbers
+from pysharpe.models.rows import Entry, entries, numbers_with_complements
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
 from pysharpe.solvers.chains.matrices import Matrix, unit
 from pysharpe.syntax import tree
-from pysharpe.values import Answer, Floats, Ints
+from pysharpe.values import Answer, Floats, Ints, Tails, complement, knows_complement, plain
+
+_ZERO = Tails(0.0, 1.0)
 
 
 class Layout(NamedTuple):
@@ -31,7 +33,7 @@ class StateModel(Lifetime):
     def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
         super().__init__(name, definition)
         self._layouts = Memo(self._layout, lambda layout: 30 * len(layout.edges))
-        self._rewards = Memo(self.reward_rates, len)
+        self._rewards = Memo(self._known_rewards, lambda rewards: 2 * np.size(plain(rewards)))
         self._starts = Memo(self._given_start, lambda start: 0 if start is None else len(start))
 
     def layout(self, scope: Scope) -> Layout:
@@ -53,30 +55,40 @@ class StateModel(Lifetime):
         return Layout(states, edges, source, target, [edges[at] for at in np.flatnonzero(source == target)])
 
     def _by_state(
-        self, scope: Scope, section: str, default: float, values: Callable[[list[Entry]], list[float]]
+        self, scope: Scope, section: str, default: Tails, values: Callable[[list[Entry]], list[Tails]]
     ) -> Floats:
+        """A row with each state's value, and a row with its complement."""
         states = self.layout(scope).states
         rows = entries(self.section(section), scope)
-        vector = np.full(len(states), default)
-        given = set()
+        given: dict[int, Tails] = {}
         for entry, value in zip(rows, values(rows), strict=True):
             state = self.find(states, entry.words[0], "state", entry.row)
-            if state in given and vector[state] != value:
+            if state in given and given[state].p != value.p:
                 cause = f"the state '{entry.words[0]}' is listed twice; the last value counts"
                 scope.context.warn(cause, entry.row.line.place())
-            given.add(state)
-            vector[state] = value
-        return vector
+            given[state] = value
+        table = np.repeat(np.array(default)[:, None], len(states), axis=1)
+        table[:, list(given)] = [value.p for value in given.values()], [value.q for value in given.values()]
+        return table
 
     def rewards(self, scope: Scope) -> Floats:
+        return np.asarray(plain(self._rewards.get(scope)))
+
+    def rewards_with_complements(self, scope: Scope) -> Answer:
+        """The rewards, as `Tails` if some complement is known better than as 1 - reward."""
         return self._rewards.get(scope)
 
+    def _known_rewards(self, scope: Scope) -> Answer:
+        rewards = Tails(*self.reward_rates(scope))
+        return rewards if knows_complement(rewards) else rewards.p
+
     def reward_rates(self, scope: Scope) -> Floats:
+        """A row of rewards, and a row of their complements."""
         heading = entries(self.section("default reward"), scope)
         if not heading:
             scope.context.warn(f"'{self.name}' has no reward section, so every reward is 0")
-        default = heading[0].number(scope) if heading and heading[0].row.values else 0.0
-        return self._by_state(scope, "rewards", default, lambda rows: numbers(rows, scope))
+        default = numbers_with_complements(heading, scope)[0] if heading and heading[0].row.values else _ZERO
+        return self._by_state(scope, "rewards", default, lambda rows: numbers_with_complements(rows, scope))
 
     def start(self, scope: Scope, rates: Matrix) -> Floats:
         """The initial probabilities. Only their users call this, since SHARPE's GUI writes all zeros for others."""
@@ -100,7 +112,7 @@ class StateModel(Lifetime):
     def _given_start(self, scope: Scope) -> Floats | None:
         if not (section := self.section("initial")):
             return None
-        start = self._by_state(scope, "initial", 0.0, lambda rows: [entry.probability(scope) for entry in rows])
+        start = self._by_state(scope, "initial", _ZERO, lambda rows: [entry.chance(scope) for entry in rows])[0]
         if abs((total := start.sum()) - 1) > SUM_TOLERANCE * (1 + 1e-9):
             raise Fault(
                 f"the initial probabilities of '{self.name}' sum to {total:.10g}, not 1", section[0].line.place()
@@ -119,7 +131,8 @@ class StateModel(Lifetime):
         return np.array(sorted(failed))
 
     def measure_sreward(self, scope: Scope, state: str) -> Answer:
-        return self.rewards(scope)[self.state(scope, state)]
+        rewards, at = self._rewards.get(scope), self.state(scope, state)
+        return Tails(np.asarray(plain(rewards))[at], np.asarray(complement(rewards))[at])
 
     def sketch(self, scope: Scope) -> Sketch:
         layout = self.layout(scope)

@@ -2,13 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+import numpy as np
+
 from pysharpe.distributions.phase import Absorption
 from pysharpe.errors import Fault
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.lifetime import Lifetime, elapsed
 from pysharpe.solvers.chains.classes import reachable
 from pysharpe.solvers.chains.process import Chain, Process
-from pysharpe.values import Answer, Floats, Tails, Value
+from pysharpe.values import Answer, Floats, Tails, Value, near_one, plain
+
+
+def expected(measure: Callable[[Floats], Answer], rewards: Answer) -> Answer:
+    """An expected reward rate. Where the rewards bring their own complements, its complement is the mean of those."""
+    if isinstance(rewards, Tails):
+        return Tails(*(plain(measure(np.asarray(tail))) for tail in rewards))
+    return measure(np.asarray(rewards))
+
+
+def _with_complement(means: Callable[[list[Floats]], list[Value]], rewards: Floats) -> Answer:
+    if rewards.min() >= 0 and rewards.max() <= 1:
+        return Tails(*means([rewards, 1 - rewards]))
+    mean = means([rewards])[0]
+    if not near_one(mean):
+        return mean
+    below, above = means([np.maximum(1 - rewards, 0), np.maximum(rewards - 1, 0)])
+    return Tails(mean, below - above)
 
 
 class Stochastic(Lifetime):
@@ -33,9 +54,20 @@ class Stochastic(Lifetime):
         return Tails(shares @ rewards, shares @ (1 - rewards))
 
     def rate_at(self, scope: Scope, t: Value, rewards: Floats) -> Answer:
-        if rewards.min() < 0 or rewards.max() > 1:
-            return self.process(scope).at(elapsed(t), [rewards])[0]
-        return Tails(*self.process(scope).at(elapsed(t), [rewards, 1 - rewards]))
+        return _with_complement(lambda rows: self.process(scope).at(elapsed(t), rows), rewards)
+
+    def average_until(self, scope: Scope, t: Value, rewards: Floats) -> Answer:
+        """The time average of the reward rate; at t = 0, its limit."""
+        process = self.process(scope)
+
+        def averages(rows: list[Floats]) -> list[Value]:
+            totals = process.at(elapsed(t), rows, accumulated=True)
+            return [
+                np.where(t > 0, total / np.where(t > 0, t, 1.0), process.start @ row)
+                for total, row in zip(totals, rows, strict=True)
+            ]
+
+        return _with_complement(averages, rewards)
 
     def total_until(self, scope: Scope, t: Value, rewards: Floats) -> Value:
         return self.process(scope).at(elapsed(t), [rewards], accumulated=True)[0]

@@ -12,7 +12,7 @@ import numpy as np
 
 from pysharpe.lazy import lazy
 from pysharpe.solvers.watcher import Watcher
-from pysharpe.values import Floats
+from pysharpe.values import Floats, totals_by
 
 _LONG = 2000  # customers, from which logarithms are large enough to want long doubles
 
@@ -23,11 +23,12 @@ class Station(NamedTuple):
 
 
 class Load(NamedTuple):
-    """For each chain."""
+    """The first three have an entry for each chain."""
 
     queue: Floats
     busy: Floats  # its share of the time in which the station is not idle
     throughput: Floats  # of a station that is visited once
+    occupancy: Floats  # the probabilities of 0, 1 ... customers, up to where the station's speed stops changing
 
 
 class Network:
@@ -57,7 +58,10 @@ class Network:
                 if self._customers[chain]:
                     fewer = (slice(None),) * chain + (slice(-1),)
                     throughput[chain] = np.exp(_log_sum(own[fewer] + np.flip(rest[fewer])) - log_total)
-            self._loads[at] = Load(queue, busy, throughput / self._scale)
+            occupancy = totals_by(np.ravel(sum(self._counts)), chances.astype(float).ravel())
+            speeds = self._stations[at].speeds
+            kept = occupancy[: 1 if speeds is None else len(speeds)].copy()
+            self._loads[at] = Load(queue, busy, throughput / self._scale, kept)
         return self._loads[at]
 
     def _weights(self, station: Station) -> Any:

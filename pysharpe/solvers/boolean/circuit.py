@@ -32,7 +32,8 @@ class Decision(NamedTuple):
     inputs: tuple[int, ...]
 
 
-Step: TypeAlias = Event | Negation | Threshold | Decision
+Gate: TypeAlias = Negation | Threshold | Decision
+Step: TypeAlias = Event | Gate
 
 
 def needed(steps: Sequence[Step], top: int) -> list[int]:
@@ -63,12 +64,8 @@ class Circuit:
             inputs = [found[at] for at in step.inputs]
             if isinstance(step, Event):
                 found.append(events[step.event])
-            elif isinstance(step, Negation):
-                found.append(inputs[0].swapped())
-            elif isinstance(step, Decision):
-                found.append(step.diagram.tails(inputs))
             else:
-                found.append(binomial(step.k, step.copies, inputs[0]) if step.copies > 1 else at_least(step.k, inputs))
+                found.append(_tails(step, inputs))
         return found
 
     def density(self, events: dict[int, Tails], densities: dict[int, Value]) -> Value:
@@ -95,17 +92,45 @@ class Circuit:
 
     def birnbaum(self, tails: list[Tails], event: int) -> Value:
         """The top's derivative by the probability of the event's first copy, given what `evaluate` found."""
-        counts = self.copies_of(event)
-        product: Value = float(counts[-1] > 0)
-        step = self.steps[-1]
-        while counts[-1] and not isinstance(step, Event):
-            slot = next(slot for slot, at in enumerate(step.inputs) if counts[at])
+        product: Value = float(event in self.events)
+        for step, slot in self._way_down(event):
             product = product * _slope(step, tails, [float(other == slot) for other in range(len(step.inputs))])
-            step = self.steps[step.inputs[slot]]
         return product
 
+    def given(self, tails: list[Tails], event: int, occurred: bool) -> Tails:
+        """The top's probability, given the outcome of the event's first copy and what `evaluate` found."""
+        if event not in self.events:
+            return tails[-1]
+        found = Tails(float(occurred), float(not occurred))
+        for step, slot in reversed(self._way_down(event)):
+            inputs = [tails[at] for at in step.inputs]
+            if isinstance(step, Threshold) and step.copies > 1:
+                helped, alone = (binomial(k, step.copies - 1, inputs[0]) for k in (step.k - 1, step.k))
+                found = Tails(found.p * helped.p + found.q * alone.p, found.p * helped.q + found.q * alone.q)
+            else:
+                inputs[slot] = found
+                found = _tails(step, inputs)
+        return found
 
-def _slope(step: Negation | Threshold | Decision, tails: list[Tails], slopes: list[Value]) -> Value:
+    def _way_down(self, event: int) -> list[tuple[Gate, int]]:
+        """The steps from the top to the event's first copy, each with the position of the input that leads on."""
+        counts, step, way = self.copies_of(event), self.steps[-1], []
+        while counts[-1] and not isinstance(step, Event):
+            slot = next(slot for slot, at in enumerate(step.inputs) if counts[at])
+            way.append((step, slot))
+            step = self.steps[step.inputs[slot]]
+        return way
+
+
+def _tails(step: Gate, inputs: list[Tails]) -> Tails:
+    if isinstance(step, Negation):
+        return inputs[0].swapped()
+    if isinstance(step, Decision):
+        return step.diagram.tails(inputs)
+    return binomial(step.k, step.copies, inputs[0]) if step.copies > 1 else at_least(step.k, inputs)
+
+
+def _slope(step: Gate, tails: list[Tails], slopes: list[Value]) -> Value:
     inputs = [tails[at] for at in step.inputs]
     if isinstance(step, Negation):
         return -slopes[0]

@@ -62,6 +62,8 @@ def _one_more(counts: Floats, p: Value, q: Value) -> Floats:
 def binomial(k: int, n: int, each: Tails) -> Tails:
     """At least k of n copies."""
     p, q = each
+    if not 0 < k <= n:
+        return Tails(float(k <= 0), float(k > 0))
     if n <= _SUMMED_COPIES:
         terms = [float(math.comb(n, j)) * np.power(p, j) * np.power(q, n - j) for j in range(n + 1)]
         return Tails(sum(terms[k:]), sum(terms[:k]))
