@@ -245,12 +245,9 @@ class AcyclicChain(Chain):
                 yield f"tvalue({t}; m, s{j})", grid.at(occupied[j], t), 1
         for j in range(self.live, self.size):
             yield f"tvalue({self.far}; m, s{j})", grid.at(occupied[j], self.far), 1
-            yield (
-                f"pdf({self.times[1]}; m, s{j})",
-                grid.at(entry[j].density, self.times[1]) / self.times[1],
-                1 / self.times[1],
-            )
-            if entry[j].mass > RAREST:
+            if entry[j].mass > RAREST:  # these three are conditional on reaching the state
+                t = self.times[1]
+                yield f"pdf({t}; m, s{j})", grid.at(entry[j].density, t) / t / entry[j].mass, 1 / t
                 yield f"mean(m, s{j})", entry[j].mean, 0
                 yield f"variance(m, s{j})", entry[j].variance, entry[j].mean ** 2
         for j in (0, self.size - 1):
