@@ -9,7 +9,9 @@ import numpy as np
 
 from pysharpe.values import Floats, Tails, Value
 
-_SUMMED_COPIES = 100
+_SUMMED_COPIES = 100  # up to here the binomial terms are summed, which needs no SciPy
+_FEW_TERMS = 40  # below this, Boost's incomplete beta function sums a tail term by term
+_FAR_TAIL = 1e-200  # it was seen to lose digits from about 1e-240 down
 
 
 def at_least(k: int, inputs: Sequence[Tails]) -> Tails:
@@ -70,9 +72,18 @@ def binomial(k: int, n: int, each: Tails) -> Tails:
     from scipy.special import betainc, betaincc
 
     a, b, rare = k, n - k + 1, np.asarray(p) <= 0.5
-    return Tails(
-        np.where(rare, betainc(a, b, p), betaincc(b, a, q))[()], np.where(rare, betaincc(a, b, p), betainc(b, a, q))[()]
-    )
+    enough = np.where(rare, betainc(a, b, p), betaincc(b, a, q))
+    too_few = np.where(rare, betaincc(a, b, p), betainc(b, a, q))
+    return Tails(_mended_tail(enough, a, n, each), _mended_tail(too_few, b, n, each.swapped()))
+
+
+def _mended_tail(tail: Floats, k: int, n: int, each: Tails) -> Value:
+    """SciPy sums a tail of few terms from p^n, which underflows before the tail does. Logarithms do not."""
+    if n - k >= _FEW_TERMS or not (tiny := tail < _FAR_TAIL).any():
+        return tail[()]
+    log_p, log_q = (np.where(x < 0.5, np.log(x), np.log1p(-np.minimum(rest, 1))) for x, rest in (each, each.swapped()))
+    logs = (math.log(math.comb(n, j)) + (n - j) * log_p + (j * log_q if j else 0) for j in range(n - k + 1))
+    return np.where(tiny, sum(map(np.exp, logs)), tail)[()]
 
 
 def binomial_slope(k: int, n: int, each: Tails) -> Value:
