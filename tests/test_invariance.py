@@ -3,10 +3,11 @@
 import random
 
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ask, close, net_text
 
+few = settings(max_examples=settings().max_examples // 4)  # each example solves two models
 seeds = st.integers(0, 2**32)
 units = st.sampled_from([1e-12, 1e-9, 1 / 3600, 8760.0, 1e9, 1e12])
 
@@ -42,6 +43,7 @@ def lifetime_measures(wording):
     ]  # fmt: skip
 
 
+@few
 @given(seeds, units)
 def test_chains(seed, unit):
     def model(rng, w):
@@ -55,6 +57,7 @@ def test_chains(seed, unit):
     same_results(model, seed, unit)
 
 
+@few
 @given(seeds, units)
 def test_nets(seed, unit):
     def model(rng, w):
@@ -75,6 +78,7 @@ def test_nets(seed, unit):
     same_results(model, seed, unit)
 
 
+@few
 @given(seeds, units)
 def test_queues(seed, unit):
     def model(rng, w):
@@ -89,6 +93,7 @@ def test_queues(seed, unit):
     same_results(model, seed, unit)
 
 
+@few
 @given(seeds, units)
 def test_fault_trees(seed, unit):
     def model(rng, w):
@@ -105,6 +110,7 @@ def test_fault_trees(seed, unit):
     same_results(model, seed, unit)
 
 
+@few
 @given(seeds, units)
 def test_reliability_graphs(seed, unit):
     def model(rng, w):

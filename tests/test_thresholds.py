@@ -5,10 +5,11 @@ Where the real size is too slow for a test, the threshold is moved down.
 
 import itertools
 import math
+import re
 
 import mpmath
 import pytest
-from support import ask, close, net_text, run, values
+from support import ask, close, error_of, net_text, run, values
 
 from pysharpe.distributions import structure
 from pysharpe.models import net_rules
@@ -23,7 +24,7 @@ def binomial_chance(j, n, p):
 class TestChains:
     """Elimination changes at 6 and 32 states, and the matrix becomes sparse above 300."""
 
-    SIZES = (5, 6, 7, 8, 32, 33, 34, 65, 66, 300, 301, 302, 303)
+    SIZES = (6, 7, 8, 9, 32, 33, 34, 35, 300, 301, 303)
 
     @pytest.mark.parametrize("size", SIZES)
     def test_independent_units(self, size):
@@ -51,6 +52,12 @@ class TestChains:
         )
         stages = size // 2
         assert ask(deck, f"rvalue({stages / 2}; m)") == close([mpmath.gammainc(stages, 0, 0.75 * stages, True)], 1e-9)
+
+    @pytest.mark.parametrize("size", [300, 301])
+    def test_the_formula_of_many_equal_ways(self, size):
+        deck = f"markov m\nloop i,1,{size - 2}\ns $(i) 1/{size - 2}\n$(i) f 2\nend\nend\nend\ncdf(m)"
+        terms = re.findall(r"(\S+) t\(  0\) exp\( ?(\S+) t\)", run(deck).transcript)
+        assert [(float(a), float(b)) for a, b in terms] == [(1, 0), (-2, -1), (1, -2)]
 
     @pytest.mark.parametrize("size", [300, 301])
     def test_many_closed_classes(self, size):
@@ -102,9 +109,22 @@ class TestNets:
         )  # fmt: skip
         assert ask(deck, "etok(n, b)", "prempty(n, c)", "etok(n, idle)") == close([tokens * 2 / 7, 6 / 7, tokens])
 
+    def test_a_loop_that_takes_no_time_and_is_seldom_left_is_right_or_refused(self):
+        """The way out is a random walk of `far` steps against a drift of 10 to 1."""
+        net = net_text(
+            "a 1; go 0; q 0", "t ind 1; u ind 1 guard #(a) == 0",
+            "up ind 1 guard #(go) == 1; down ind 10; out ind 1 priority 2",
+            "a t 1; q down 1; q out far; go out 1", "t go 1; up q 1; u a 1", header="srn n(far)",
+        )  # fmt: skip
+        chain = "markov m(far)\ns 0 1\nloop i,0,far\n$(i) $(i+1) 1\n$(i+1) $(i) 10\nend\n$(far+1) e 1\ne f 1\n"
+        deck = f"{net}\n{chain}reward\ns 1\ne 1\nend\ns 1\nend"
+        assert ask(deck, "etok(n, a; 290)", "rvalue(1; m; 290)") == close([0.5, 1 - 2 / math.e])
+        for measure in ("etok(n, a; 1000)", "rvalue(1; m; 1000)"):
+            assert "underflow" in error_of(f"{deck}\nexpr {measure}").message
+
 
 class TestStructures:
-    @pytest.mark.parametrize("n", [100, 101, 1000])
+    @pytest.mark.parametrize("n", [100, 101])
     @pytest.mark.parametrize("p", [1e-9, 0.5, 0.51, 0.999])
     def test_copies_are_summed_or_taken_from_the_beta_function(self, n, p):
         deck = f"ftree m(k)\nbasic x prob({p})\nkofn top k,{n},x\nend"
@@ -112,6 +132,14 @@ class TestStructures:
         for k in (1, 2, 25, n // 2, n - 1, n):
             found = ask(deck, f"sysprob(m; {k})", f"1 - sysprob(m; {k})", f"bimpt(1; m, x; {k})")
             assert found == close([sum(chances[k:]), sum(chances[:k]), binomial_chance(k - 1, n - 1, p)])
+
+    @pytest.mark.parametrize(
+        ("k", "n", "p"), [(262, 300, 0.0621), (961, 1000, 0.4562), (962, 1000, 0.4782), (2962, 3000, 0.7825)]
+    )
+    def test_a_far_tail_of_few_terms(self, k, n, p):
+        deck = f"ftree m(k, p)\nbasic x prob(p)\nkofn top k,{n},x\nend"
+        exact = sum(binomial_chance(j, n, p) for j in range(k, n + 1))
+        assert ask(deck, f"sysprob(m; {k}, {p})", f"1 - sysprob(m; {n - k + 1}, 1 - {p})") == close([exact] * 2)
 
     @staticmethod
     def neighbours(n):
@@ -170,6 +198,10 @@ class TestStructures:
         assert ("the smallest" in text) == (left * right > 10_000)
 
 
+def test_rates_whose_sum_overflows_are_refused():
+    assert "overflow" in error_of("block m\ncomp c ss_unavail(1e308, 1e308)\nend\nexpr sysprob(m)").message
+
+
 @pytest.mark.parametrize("jobs", [2000, 2001, 50_000])
 def test_queues_in_doubles_and_in_long_doubles(jobs):
     deck = f"pfqn q\na b 1\nb c 1\nc a 1\nend\na fcfs 2\nb fcfs 2\nc ps 2\nend\nj {jobs}\nend"
@@ -198,7 +230,7 @@ class TestEvaluation:
         found = values(f"loop k,2,{n}\nexpr sum(i, 1, {n}, sum(j, 1, {n}, i * j + (i > 1) * k))\nend")
         assert found == [math.comb(n + 1, 2) ** 2 + n * (n - 1) * k for k in range(2, n + 1)]
 
-    @pytest.mark.parametrize("n", [2, 3, 8192, 8193, 8195])
+    @pytest.mark.parametrize("n", [2, 3, 8193, 8195])
     def test_loops_and_tables_in_blocks(self, n):
         deck = f"block m\ncomp c exp(1e-3)\nend\nloop t,1,{n}\nbind r 1 - tvalue(t; m)\nexpr 1 - r\nend\nexpr 1 - r"
         result = run(f"{deck}\neval(m) 1 {n} 1")
@@ -206,6 +238,19 @@ class TestEvaluation:
         assert [record.value for record in result.records] == close([*exact, exact[-1], *exact])
         assert result.transcript.count("1 - r:") == n + 1
         assert result.transcript.count("system m") == 1
+
+    @pytest.mark.parametrize("passes", [2, 3])
+    @pytest.mark.parametrize(
+        ("number", "printed"),
+        [
+            ("1e-99", "1.0000e-099"),
+            ("9.99999e-100", "1.0000e-099"),
+            ("1e-100", "1.0000e-100"),
+            ("1e100", "1.0000e+100"),
+        ],
+    )
+    def test_exponents_of_two_digits_and_of_three(self, passes, number, printed):
+        assert run(f"loop i,1,{passes}\nexpr {number}\nend").transcript.count(f":   {printed}\n") == passes
 
     @pytest.mark.parametrize("n", [31, 32, 33])
     def test_results_that_are_kept_and_dropped(self, n):

@@ -65,6 +65,7 @@ def _parts(*parts: tuple[Tails, Distribution]) -> Distribution:
 
 def _downtime(failure: Value, repair: Value) -> Tails:
     _refuse(failure, failure + repair == 0, "division by zero: both rates are {}")
+    _refuse(failure, np.isinf(failure + repair), "overflow: the rate {} and the other sum beyond the range of a double")
     return Tails(failure / (failure + repair), repair / (failure + repair))
 
 

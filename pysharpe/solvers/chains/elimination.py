@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pysharpe.errors import Fault
 from pysharpe.solvers.chains.matrices import DENSE_STATES, Matrix, edge_list, out_rates
 from pysharpe.values import Floats, Ints, Mask
 
 _CHEAP_FILL = 40  # new edges that removing one state may make
 _WORTHWHILE = 0.06  # of the states, for a round
+_LEAST_PIVOT = 1e-300  # doubles lose digits from 2e-308 down
 
 
 class _Round(NamedTuple):
@@ -45,6 +47,8 @@ class Elimination:
         """Remove states, all of which must lead to others in the end."""
         while (candidates := states[self.kept]).any():
             self._remove(self._independent(candidates, self._fill()))
+            if self._rounds[-1].pivots.min() < _LEAST_PIVOT:  # the probability that enters there would be lost
+                raise Fault("underflow: the chance of leaving a loop that takes no time is below the range of a double")
 
     def _fill(self) -> Ints:
         return np.diff(self.rates.indptr) * np.bincount(self.rates.indices, minlength=len(self.kept))
