@@ -70,9 +70,9 @@ def test_quadrature_agrees_with_formulas(monkeypatch):
         "a b, a c, b d, d z, c z", "exit a max\ndist b exp(1e3)\ndist c mixture(.2, .7, 3)\ndist z erlang(3, .01)"
     )
     measures = ["tvalue(1e-6; g)", "tvalue(200; g)", "1 - tvalue(2000; g)", "pdf(5; g)", "tvalue(0; g)", "mean(g)"]
-    by_formula = ask(deck, *measures)
-    monkeypatch.setattr(Composite, "max_terms", 0)
-    assert ask(deck, *measures) == close(by_formula, 1e-9)
+    by_quadrature = ask(deck, *measures)
+    monkeypatch.setattr(Composite, "convolvable", False)
+    assert ask(deck, *measures) == close(by_quadrature, 1e-9)
 
 
 @pytest.mark.parametrize("shape", [0.5, 3])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,14 +12,15 @@ import numpy as np
 from pysharpe.distributions.landmarks import NO_ATOMS, NO_LANDMARKS, Atoms, Landmarks, merged
 from pysharpe.errors import Fault, NoFormula
 from pysharpe.lazy import lazy
-from pysharpe.solvers.quadrature import time_rule
 from pysharpe.values import Floats, NeedsScalar, Tails, Value, difference
 
 if TYPE_CHECKING:
     from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
+    from pysharpe.solvers.interpolation import Table
 
 Span: TypeAlias = tuple[float, float]
 NO_SPAN: Span = (math.inf, 0.0)
+_LEAST_PROMISED = 1e-200  # the least probability for which the manual promises every digit
 _ROUNDING = 1e-13  # of a tail: a smaller step between two neighbouring doubles is no jump
 
 
@@ -37,14 +38,29 @@ class Distribution(ABC):
     """F(t), which may have mass at 0 and at infinity. Its parameters may be arrays, unless it is `fixed`."""
 
     footprint = 30  # roughly how many numbers it keeps alive
-    sharpness = 1.0  # about the inverse width, in log time, of the density's narrowest peak
+    sharpness = 1.0  # about the inverse width, in log time, of the narrowest peak that is not a landmark
     fixed = True
     constant = False  # whether F is the same at every t
     monotone = True  # false where F is only a probability at time t, as that of being in a state
     coherent = True  # false where a tree's negation may make F fall
+    closed_form = False  # whether it is as cheap to evaluate as a table of it
+    approximate = False  # whether it comes from quadrature, which holds its digits only down to a floor
+    magnification = 1.0  # how far conditioning on a rare outcome has scaled up its probabilities, and so that floor
     parts: Sequence[Distribution] = ()  # what it is built from, whose landmarks it passes up
     _known_landmarks = (0.0, NO_LANDMARKS)
     _known_atoms = (0.0, NO_ATOMS)
+
+    def built_from(self, parts: Sequence[Distribution]) -> None:
+        """Take on the properties that any distribution has from its parts."""
+        self.parts, self.constant = parts, True
+        for part in parts:
+            self.fixed &= part.fixed
+            self.constant &= part.constant
+            self.monotone &= part.monotone
+            self.coherent &= part.coherent
+            self.approximate |= part.approximate
+            self.sharpness = max(self.sharpness, part.sharpness)
+            self.magnification = max(self.magnification, part.magnification)
 
     @abstractmethod
     def tails(self, t: Value) -> Tails:
@@ -99,8 +115,65 @@ class Distribution(ABC):
         """F as a sum of a t^k e^(b t). Callers go through `algebra.of`, which remembers it."""
         raise NoFormula(f"a {type(self).__name__.lower()} distribution has no formula of the kind a t^k e^(b t)")
 
+    def start(self) -> Tails:
+        """The tails at time 0."""
+        return self._first_tails
+
+    @lazy
+    def _first_tails(self) -> Tails:
+        return self.tails(0.0)
+
+    def reported(self, t: Value) -> Tails:
+        """The tails as a result."""
+        return Tails(*map(self.vouched, self.tails(t))) if self.approximate else self.tails(t)
+
+    def vouched(self, values: Value) -> Value:
+        """What lies below the floor of quadrature has no digits, and is given as 0."""
+        if not self.approximate:
+            return values
+        from pysharpe.solvers.quadrature import FLOOR
+
+        lost = np.abs(values) < FLOOR * self.magnification
+        if FLOOR * self.magnification > _LEAST_PROMISED and np.any(lost & (np.abs(values) > _LEAST_PROMISED)):
+            raise Fault("the result is given an outcome that is too unlikely for its digits to be computed")
+        return np.where(lost, 0.0, values)[()]
+
+    def curves(self, times: Floats) -> Floats:
+        """Rows of F, 1 - F and the density."""
+        rows = np.empty((3, len(times)))
+        (rows[0], rows[1]), rows[2] = self.tails(times), self.density(times)
+        return rows
+
+    def flows(self, times: Floats) -> Floats:
+        """The same, but a density that is the difference of two flows may come as two rows, the gain and the loss."""
+        return self.curves(times)
+
+    def interpolated(self, times: Floats) -> Floats:
+        """`curves` from a table, for a convolution, which asks at very many times."""
+        if not (self.monotone and self.coherent):
+            raise Fault("an F(t) that may fall cannot be convolved without a formula")
+        if self.closed_form or self.constant or not len(times):
+            return self.curves(times)
+        if times.all():
+            return self.table(times)
+        rows, zero = np.empty((3, len(times))), times == 0
+        rows[:, zero], rows[:, ~zero] = self.curves(times[zero]), self.interpolated(times[~zero])
+        return rows
+
+    @lazy
+    def table(self) -> Table:
+        from pysharpe.distributions.mesh import time_mesh
+        from pysharpe.solvers.interpolation import Table
+        from pysharpe.solvers.quadrature import FLOOR
+
+        return Table(self.tabulated, lambda *ends: time_mesh([self], np.array(ends)), FLOOR * self.magnification)
+
+    def tabulated(self, times: Floats) -> Floats:
+        """The rows that its table is fitted to."""
+        return self.curves(times)
+
     def masses(self) -> Masses:
-        start, end = self.tails(0.0), self.limit()
+        start, end = self.start(), self.limit()
         return Masses(start.p, difference(end, start), end.q)
 
     def mean(self) -> Value:
@@ -128,26 +201,27 @@ class Distribution(ABC):
             raise Fault("the time is never finite, so it has no mean or variance")
         return masses
 
+    def expectation(self, function: Callable[[Floats], Floats]) -> float:
+        """The integral of a smooth function against dF, over the finite times above 0."""
+        from pysharpe.distributions.integrals import Expectation
+
+        return Expectation(self, function).total()
+
     def _integrated(self, order: int) -> tuple[float, float]:
         """Moments from the density, which needs no subtraction even where F stops short of 1."""
         masses = self._finite_masses()
         if self.constant or self.span() == NO_SPAN:
             return 0.0, 0.0
+        mean, unit = self._integrated_mean, abs(self._integrated_mean)
+        if order == 1 or not unit:
+            return mean, 0.0
+        spread = self.expectation(lambda times: np.square((times - mean) / unit))
+        return mean, float((spread + masses.zero) / masses.finite) * unit * unit
+
+    @lazy
+    def _integrated_mean(self) -> float:
         unit = self.span()[1]
-
-        def integrand(times: Floats) -> Floats:
-            rows = [self.density(times) * np.ones(len(times)) / masses.finite]
-            for _ in range(order):
-                rows.append(rows[-1] * (times / unit))
-            return np.array(rows)
-
-        share = float(masses.continuous / masses.finite)
-        times, weights = time_rule(
-            integrand, self.span(), self.sharpness, lambda sums: abs(sums[0] - share) <= 1e-7 * abs(share) + 1e-13
-        )
-        mean = float(weights[1].sum())
-        spread = float((weights[0] * (times / unit - mean)) @ (times / unit - mean)) if order > 1 else 0.0
-        return mean * unit, (spread + float(masses.zero / masses.finite) * mean**2) * unit * unit
+        return self.expectation(lambda times: times / unit) / float(self.masses().finite) * unit
 
     @lazy
     def _formula_moments(self) -> tuple[float, float]:

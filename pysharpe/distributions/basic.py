@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, all_scalars, joint_span
-from pysharpe.distributions.landmarks import NO_LANDMARKS, Landmarks, peak
+from pysharpe.distributions.landmarks import NARROW, NO_LANDMARKS, Atoms, Landmarks, gathered, peak
 from pysharpe.errors import Fault
 from pysharpe.lazy import lazy
 from pysharpe.solvers.poisson import poisson_chance, poisson_tails
-from pysharpe.values import Tails, Value, anywhere, scalar
+from pysharpe.values import Floats, Tails, Value, anywhere, scalar
 
 if TYPE_CHECKING:
     from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
@@ -49,14 +49,21 @@ ZERO = Constant(Tails(1.0, 0.0))
 INFINITE = Constant(Tails(0.0, 1.0))
 
 
+def _sharpness(width: float) -> float:
+    """A narrow peak is a landmark instead."""
+    return 1 / width if NARROW <= width < 1 else 1.0
+
+
 class _Scaled(Distribution):
     """A family with a rate and a shape. At rate 0 it never fails."""
+
+    closed_form = True
 
     def __init__(self, rate: Value, shape: Value = 1.0) -> None:
         self.rate, self.shape = rate, shape
         self.fixed = all_scalars(rate, shape)
         self.constant = self.fixed and rate == 0
-        self.sharpness = max(shape, 1.0) if isinstance(shape, float) else 1.0
+        self.sharpness = _sharpness(self._width()) if self.fixed else 1.0
 
     def limit(self) -> Tails:
         return Tails((self.rate > 0) * 1.0, (self.rate == 0) * 1.0)
@@ -65,7 +72,11 @@ class _Scaled(Distribution):
         return (self._unit(), self._unit()) if self.rate else NO_SPAN
 
     def find_landmarks(self, until: float) -> Landmarks:
-        return peak(self._unit(), self._unit() / self.sharpness) if self.rate else NO_LANDMARKS
+        return peak(self._unit(), self._unit() * self._width()) if self.rate else NO_LANDMARKS
+
+    def _width(self) -> float:
+        """Of the density's peak, in log time."""
+        return 1 / scalar(self.shape)
 
     def _unit(self) -> float:
         return 1 / scalar(self.rate)
@@ -99,7 +110,10 @@ class Erlang(_Scaled):
 
     def __init__(self, rate: Value, stages: int) -> None:
         super().__init__(rate, float(stages))
-        self._stages, self.sharpness = stages, math.sqrt(stages)
+        self._stages, self.closed_form = stages, stages < 3  # a table is quicker than SciPy
+
+    def _width(self) -> float:
+        return scalar(self.shape) ** -0.5
 
     def tails(self, t: Value) -> Tails:
         return poisson_tails(self._stages, self.rate * t)
@@ -126,16 +140,26 @@ class Erlang(_Scaled):
 class Weibull(_Scaled):
     """1 - e^(-rate t^shape)."""
 
-    def _hazard(self, t: Value) -> Value:
-        return self.rate * np.minimum(np.power(t, self.shape), 1e308)
+    def _scaled_power(self, t: Value, power: Value) -> Value:
+        """rate t^power, by logarithms where the power alone is beyond the range of a double."""
+        bare = np.power(t, power)
+        if not anywhere(beyond := (bare > 1e300) | (bare < 1e-300)):
+            return self.rate * bare
+        by_logs = np.where(self.rate > 0, np.exp(np.log(self.rate) + power * np.log(t)), 0.0)
+        return np.where(beyond, by_logs, self.rate * bare)[()]
 
     def tails(self, t: Value) -> Tails:
-        return Tails(-np.expm1(-self._hazard(t)), np.exp(-self._hazard(t)))
+        hazard = self._scaled_power(t, self.shape)
+        return Tails(-np.expm1(-hazard), np.exp(-hazard))
 
     def density(self, t: Value) -> Value:
-        survival = np.exp(-self._hazard(t))
-        slope = self.rate * self.shape * np.power(t, self.shape - 1)
-        return np.where((survival > 0) & (self.rate > 0), slope * survival, 0.0)[()]
+        survival = np.exp(-self._scaled_power(t, self.shape))
+        return np.where(survival > 0, self.shape * self._scaled_power(t, self.shape - 1) * survival, 0.0)[()]
+
+    def span(self) -> Span:
+        """A low shape has its moments far beyond its scale."""
+        low, high = super().span()
+        return low, high and min(high * float(np.power(1 + 2 / self.shape, 1 / self.shape)), 1e280)
 
     def _unit(self) -> float:
         return float(np.clip(np.power(self.rate, -1 / self.shape), 1e-280, 1e280))
@@ -174,10 +198,12 @@ class LogLogistic(_Scaled):
 
 
 class LogNormal(Distribution):
+    closed_form = True
+
     def __init__(self, mu: Value, sigma: Value) -> None:
         self._mu, self._sigma = mu, sigma
         self.fixed = all_scalars(mu, sigma)
-        self.sharpness = max(1 / scalar(sigma), 1.0) if self.fixed else 1.0
+        self.sharpness = _sharpness(scalar(sigma)) if self.fixed else 1.0
 
     def tails(self, t: Value) -> Tails:
         from scipy.special import ndtr
@@ -193,8 +219,9 @@ class LogNormal(Distribution):
         return Tails(1.0, 0.0)
 
     def span(self) -> Span:
+        """From the median to where the variance has its weight."""
         median = float(np.clip(np.exp(self._mu), 1e-280, 1e280))
-        return median, median
+        return median, min(median * float(np.exp(2 * self._sigma * self._sigma)), 1e280)
 
     def find_landmarks(self, until: float) -> Landmarks:
         return peak(self.span()[0], self.span()[0] * scalar(self._sigma))
@@ -206,17 +233,50 @@ class LogNormal(Distribution):
         return np.expm1(self._sigma * self._sigma) * self.mean() ** 2
 
 
+class Deterministic(Distribution):
+    """Exactly a delay, which is above 0."""
+
+    closed_form = True
+
+    def __init__(self, delay: float) -> None:
+        self.delay = delay
+
+    def tails(self, t: Value) -> Tails:
+        return Tails((t >= self.delay) * 1.0, (t < self.delay) * 1.0)
+
+    def density(self, t: Value) -> Value:
+        return 0.0
+
+    def limit(self) -> Tails:
+        return Tails(1.0, 0.0)
+
+    def span(self) -> Span:
+        return self.delay, self.delay
+
+    def find_landmarks(self, until: float) -> Landmarks:
+        return Landmarks(np.array([self.delay]), broad=False)
+
+    def find_atoms(self, until: float) -> Atoms:
+        return Atoms(np.array([self.delay]), np.ones(1))
+
+    def mean(self) -> Value:
+        return self.delay
+
+    def variance(self) -> Value:
+        return 0.0
+
+
 class Mixture(Distribution):
     """One of several distributions, by weights that sum to 1."""
 
     def __init__(self, parts: Sequence[tuple[Value, Distribution]]) -> None:
         self._parts = parts = [(weight, part) for weight, part in parts if anywhere(weight != 0)]
-        self.parts = [part for _, part in parts]
-        self.fixed = all(all_scalars(weight) and part.fixed for weight, part in parts)
-        self.constant = all(part.constant for _, part in parts)
-        self.monotone = all(part.monotone for _, part in parts)
-        self._span = joint_span(part for _, part in parts) if self.fixed else NO_SPAN
-        self.sharpness = max((part.sharpness for _, part in parts), default=1.0)
+        self.built_from([part for _, part in parts])
+        self.fixed &= all_scalars(*[weight for weight, _ in parts])
+        self.closed_form = len(parts) < 4 and all(part.constant or part.closed_form for _, part in parts)
+        self._span = joint_span(self.parts) if self.fixed else NO_SPAN
+        if self.fixed:
+            self.magnification = max([1.0, *[float(weight) * part.magnification for weight, part in parts]])
 
     def _mixed(self, values: Sequence[Sequence[Value]]) -> list[Value]:
         weights = [weight for weight, _ in self._parts]
@@ -227,6 +287,13 @@ class Mixture(Distribution):
 
     def density(self, t: Value) -> Value:
         return self._mixed([[part.density(t)] for _, part in self._parts])[0]
+
+    def curves(self, times: Floats) -> Floats:
+        return np.sum([weight * part.curves(times) for weight, part in self._parts], axis=0)
+
+    def find_atoms(self, until: float) -> Atoms:
+        found = [(weight, part.atoms(until)) for weight, part in self._parts]
+        return gathered(*map(np.concatenate, zip(*[(a.times, w * a.masses) for w, a in found], strict=True)))
 
     def limit(self) -> Tails:
         return Tails(self.masses().finite, self.masses().infinite)

@@ -2,63 +2,80 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, joint_span
+from pysharpe.distributions.base import Distribution, Masses, Span, joint_span
 from pysharpe.distributions.basic import ZERO, Exponential
+from pysharpe.distributions.convolution import convolve
+from pysharpe.distributions.integrals import Expectation
+from pysharpe.distributions.landmarks import Atoms, Landmarks, aligned, convolved, gathered, merged, rounded, sums
 from pysharpe.distributions.phase import phase_type
 from pysharpe.errors import Fault, NoFormula
 from pysharpe.lazy import lazy
-from pysharpe.solvers.convolution import Table, over_split
-from pysharpe.solvers.formulas.evaluation import DENSITY, FAILED, SURVIVING, Evaluation
-from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
-from pysharpe.solvers.quadrature import bump_rule, time_rule
 from pysharpe.values import Floats, NeedsScalar, Tails, Value
 
-_TIMES_AT_ONCE = 18
+if TYPE_CHECKING:
+    from pysharpe.solvers.formulas.evaluation import Evaluation
+    from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
+
+FAILED, SURVIVING, DENSITY = range(3)  # the rows of `curves`
+_FEW_TIMES = 3  # that are worked out singly; a table costs as much as some hundreds
+_MARGIN = 1 + 1e-14  # takes in a break that rounding puts just after a time
+_EARLY = np.array([1e-100, 1e-120])  # times the shortest scale: by then a density is a power of t
 
 
-def tabulated(distribution: Distribution) -> Table:
-    """F, 1 - F and the density, cheap to evaluate at many times."""
-    if not (distribution.monotone and distribution.coherent):
-        raise Fault("an F(t) that may fall cannot be convolved without a formula")
-
-    def functions(times: Floats) -> Floats:
-        return np.array(np.broadcast_arrays(*distribution.tails(times), distribution.density(times), times)[:-1])
-
-    return Table(functions, min(distribution.span()[0], 1e250) if distribution.span() != NO_SPAN else 1.0)
+def _net(rows: Floats) -> Floats:
+    """Three rows, from three or from four, of which the last is to be taken from the density."""
+    return rows if len(rows) == 3 else np.array([rows[FAILED], rows[SURVIVING], rows[DENSITY] - rows[-1]])
 
 
 class Composite(Distribution):
-    """Evaluated by its formula where that is small, and else by quadrature."""
+    """Evaluated by quadrature, or by its formula if the F of some part may fall."""
 
-    max_terms = 250
+    max_terms = 250  # a longer formula takes seconds to evaluate where it cancels
+    approximate = True
+    convolvable = True
+    _asked = 0  # times so far
 
-    def _take(self, *parts: Distribution) -> None:
-        if not all(part.fixed for part in parts):
+    def built_from(self, parts: Sequence[Distribution]) -> None:
+        super().built_from(parts)
+        if not self.fixed:
             raise NeedsScalar
-        self.parts = parts
-        self.constant = all(part.constant for part in parts)
-        self.monotone = all(part.monotone for part in parts)
         self._span = joint_span(parts)
-        self.sharpness = max(part.sharpness for part in parts)
+        if not (self.monotone and self.coherent):
+            self.convolvable = False
 
     def span(self) -> Span:
         return self._span
+
+    def start(self) -> Tails:
+        masses = self.masses()
+        return Tails(masses.zero, masses.continuous + masses.infinite)
 
     def limit(self) -> Tails:
         return Tails(self.masses().finite, self.masses().infinite)
 
     @abstractmethod
     def by_quadrature(self, times: Floats) -> Floats:
-        """Rows of F, 1 - F and the density, at a few times above 0."""
+        """Rows of F, 1 - F and the density, at times above 0. A fourth row is to be taken from the density."""
+
+    def tabulated(self, times: Floats) -> Floats:
+        return self.by_quadrature(times) if self.convolvable else super().curves(times)
+
+    def curves(self, times: Floats) -> Floats:
+        return _net(self.flows(times))
+
+    def flows(self, times: Floats) -> Floats:
+        return self.table(times) if self.convolvable and len(times) and times.all() else super().curves(times)
 
     @lazy
     def _evaluation(self) -> Evaluation | None:
+        from pysharpe.solvers.formulas.evaluation import Evaluation
+
         try:
             return Evaluation(lambda algebra: algebra.of(self), self.max_terms)
         except NoFormula:
@@ -66,29 +83,29 @@ class Composite(Distribution):
 
     def _values(self, t: Value, rows: list[int]) -> list[Value]:
         times = np.asarray(t, float).ravel()
-        if self._evaluation:
+        if not self.convolvable and self._evaluation:
             values = np.array([self._evaluation.at(times, row) for row in rows])
         else:
-            values = self._integrated_values(times)[rows]
+            values, zero = np.empty((len(rows), len(times))), times == 0
+            if not zero.all():
+                values[:, ~zero] = self._after_start(times[~zero])[rows]
+            if zero.any():
+                values[:, zero] = [[self._first_density() if row == DENSITY else self.start()[row]] for row in rows]
         return list((np.maximum(values, 0) if self.monotone and self.coherent else values).reshape(-1, *np.shape(t)))
 
-    def _integrated_values(self, times: Floats) -> Floats:
-        """Many times are served by a table. At 0 the density is taken just after it."""
-        values = np.empty((3, len(times)))
-        zero = times == 0
-        later = np.where(zero, 1e-200 * self._span[0], times)
-        if len(times) > 3 and self.monotone and not zero.any():
-            return self._table(times)
-        for at in range(0, len(times), _TIMES_AT_ONCE):
-            values[:, at : at + _TIMES_AT_ONCE] = self.by_quadrature(later[at : at + _TIMES_AT_ONCE])
-        if zero.any():
-            values[:2, zero] = [[self.masses().zero], [1 - self.masses().zero]]
-            values[2, zero & (values[2] * self._span[0] < 1e-30)] = 0.0
-        return values
+    def _after_start(self, times: Floats) -> Floats:
+        self._asked += len(times)
+        found = self.table(times) if self.convolvable and self._asked > _FEW_TIMES else self.by_quadrature(times)
+        return _net(found)
 
-    @lazy
-    def _table(self) -> Table:
-        return Table(self.by_quadrature, self._span[0])
+    def _first_density(self) -> float:
+        """Its limit at 0, from whether it rises, falls or stays on the way there."""
+        if self.constant:
+            return 0.0
+        early, earlier = self._after_start(_EARLY * self._span[0])[DENSITY]
+        if abs(earlier - early) <= 1e-9 * abs(early):
+            return float(earlier)
+        return np.inf if abs(earlier) > abs(early) else 0.0
 
     def tails(self, t: Value) -> Tails:
         return Tails(*self._values(t, [FAILED, SURVIVING]))
@@ -101,9 +118,10 @@ class Sum(Composite):
     """One time after another."""
 
     def __init__(self, first: Distribution, second: Distribution) -> None:
-        self._take(first, second)
-        self._parts = first, second
+        self.built_from((first, second))
+        self._first, self._second = first, second
         self._span = self._span[0], first.span()[1] + second.span()[1]
+        self.sharpness = float(np.hypot(first.sharpness, second.sharpness))
         a, b = first.masses(), second.masses()
         continuous = a.continuous * b.finite + a.zero * b.continuous
         self._masses = Masses(a.zero * b.zero, continuous, a.infinite + a.finite * b.infinite)
@@ -111,13 +129,28 @@ class Sum(Composite):
     def masses(self) -> Masses:
         return self._masses
 
+    def horizon(self) -> float:
+        return self._sum_of_horizons
+
+    @lazy
+    def _sum_of_horizons(self) -> float:
+        return self._first.horizon() + self._second.horizon()
+
+    def find_landmarks(self, until: float) -> Landmarks:
+        return convolved(self._first.landmarks(until), self._second.landmarks(until), until)
+
+    def find_atoms(self, until: float) -> Atoms:
+        a, b = (part.atoms(until) for part in self.parts)
+        masses = np.outer(np.append(self._first.start().p, a.masses), np.append(self._second.start().p, b.masses))
+        return gathered(sums(np.append(0.0, a.times), np.append(0.0, b.times)).ravel(), masses.ravel())
+
     @lazy
     def _mean(self) -> Value:
-        return self._parts[0].mean() + self._parts[1].mean()
+        return self._first.mean() + self._second.mean()
 
     @lazy
     def _variance(self) -> Value:
-        return self._parts[0].variance() + self._parts[1].variance()
+        return self._first.variance() + self._second.variance()
 
     def mean(self) -> Value:
         return self._mean
@@ -126,28 +159,11 @@ class Sum(Composite):
         return self._variance
 
     def derive(self, algebra: Algebra) -> Exponomial:
-        return algebra.of(self._parts[0]).followed_by(algebra.of(self._parts[1]))
-
-    @lazy
-    def _tables(self) -> tuple[Table, Table]:
-        return tabulated(self._parts[0]), tabulated(self._parts[1])
-
-    def split(self, times: Floats) -> Floats:
-        """The second's F, 1 - F and density at t less the first time, where the first is over by t."""
-        first, second = self._tables
-        direct = self._parts[0].masses().zero * second(times)
-        over = first(times)[FAILED]
-
-        def complete(sums: Floats) -> bool:
-            total = sums + direct
-            return bool((np.abs(total[FAILED] + total[SURVIVING] - over) <= 1e-8 * over + 1e-250).all())
-
-        return direct + over_split(lambda u, rest: first(u)[DENSITY] * second(rest), times, self._span[0], complete)
+        return algebra.of(self._first).followed_by(algebra.of(self._second))
 
     def by_quadrature(self, times: Floats) -> Floats:
-        values, first = self.split(times), self._tables[0](times)
-        values[SURVIVING] += first[SURVIVING]
-        values[DENSITY] += first[DENSITY] * self._parts[1].masses().zero
+        values = convolve(self._first, self._second, times)
+        values[SURVIVING] += self._first.interpolated(times)[SURVIVING]
         return values
 
 
@@ -167,46 +183,44 @@ class Between(Composite):
     """The probability that a first time is over and the one after it is not."""
 
     def __init__(self, first: Distribution, second: Distribution) -> None:
-        self._take(first, second)
         self._first, self._second, self._both = first, second, Sum(first, second)
+        self.built_from((first, self._both))
         self.monotone = False
 
-    def masses(self) -> Masses:
-        a, b = self._first.masses(), self._second.masses()
-        start, end = a.zero * (1 - b.zero), a.finite * b.infinite
-        return Masses(start, end - start, 1 - end)
+    def start(self) -> Tails:
+        a, b = self._first.start(), self._second.start()
+        return Tails(a.p * b.q, a.q + a.p * b.p)
+
+    def limit(self) -> Tails:
+        a, b = self._first.limit(), self._second.limit()
+        return Tails(a.p * b.q, a.q + a.p * b.p)
 
     def derive(self, algebra: Algebra) -> Exponomial:
         return algebra.of(self._first) - algebra.of(self._both)
 
     def by_quadrature(self, times: Floats) -> Floats:
-        over, inside, leaving = self._both.split(times)
-        entering = self._first.density(times) * (1 - self._second.masses().zero)
-        return np.array([inside, over + self._first.tails(times).q, entering - leaving])
+        over, inside, leaving = convolve(self._first, self._second, times)
+        _, before, entering = self._first.interpolated(times)
+        return np.array([inside, over + before, entering, leaving])
 
 
 class Winner(Composite):
     """A time, given that it is finite and comes before a rival's. `chance` is the probability of that."""
 
     def __init__(self, own: Distribution, rival: Distribution) -> None:
-        self._take(own, rival)
+        self.built_from((own, rival))
         self._own, self._rival = own, rival
         if own.masses().zero > 0 and rival.masses().zero > 0:
             raise Fault("two edges that leave one state may both take no time, so neither wins")
-        self._at_once, later = float(own.masses().zero), float(own.masses().continuous)
-        if later and rival.constant:
-            later *= float(rival.limit().q)
-        elif later:
+        self._at_once, self._later = float(own.masses().zero), float(own.masses().continuous)
+        if self._later:
+            self._later = self._later * float(rival.limit().q) if rival.constant else self._race(np.ones_like).total()
+        self.chance = self._at_once + self._later
+        self.constant = not self._later
+        self.magnification /= max(self.chance, 1e-300)
 
-            def integrand(times: Floats) -> Floats:
-                return np.array([own.density(times) * each for each in (rival.tails(times).q, np.ones(len(times)))])
-
-            sums = time_rule(
-                integrand, self._span, self.sharpness, lambda sums: abs(sums[1] - later) <= 1e-7 * abs(later)
-            )[1]
-            later = float(sums[0].sum())
-        self.chance = self._at_once + later
-        self._later = later
+    def _race(self, function: Callable[[Floats], Floats]) -> Expectation:
+        return Expectation(self._own, function, self._rival)
 
     def masses(self) -> Masses:
         return Masses(self._at_once / self.chance, self._later / self.chance, 0.0)
@@ -214,44 +228,65 @@ class Winner(Composite):
     def density(self, t: Value) -> Value:
         return self._own.density(t) * self._rival.tails(t).q / self.chance
 
+    def expectation(self, function: Callable[[Floats], Floats]) -> float:
+        return self._race(function).total() / self.chance
+
+    def find_landmarks(self, until: float) -> Landmarks:
+        own = self._own.landmarks(until)
+        return merged([own, self._rival.landmarks(until)])._replace(broad=own.broad)
+
+    def find_atoms(self, until: float) -> Atoms:
+        times, masses = self._own.atoms(until)
+        return gathered(times, masses * self._rival.tails(times).q / self.chance) if len(times) else Atoms()
+
     def derive(self, algebra: Algebra) -> Exponomial:
         own = algebra.of(self._own)
         joint = algebra.constant(own.at_zero()) + (own.derivative() * algebra.of(self._rival).complement()).integral()
         return joint.scaled(1 / joint.at_infinity())
 
     def by_quadrature(self, times: Floats) -> Floats:
-        before = over_split(lambda u, _: self._flat_density(u)[None], times, self._span[0])[0]
-        low, high = math.log(min(times.min(), self._span[0])) - 35, math.log(self._span[1]) + 5
-        after = bump_rule(
-            lambda y: self._flat_density(times[:, None] + np.exp(y)) * np.exp(y),
-            low,
-            max(high, low + 40),
-            self.sharpness,
-        )
-        return np.array([self.masses().zero + before, after[1].sum(axis=1), self.density(times)])
-
-    def _flat_density(self, times: Floats) -> Floats:
-        return (self.density(times.ravel()) + 0 * times.ravel()).reshape(times.shape)
+        distinct, which = np.unique(times, return_inverse=True)
+        chances = self._race(np.ones_like).in_stretches(distinct) if self._later else np.zeros(len(distinct) + 1)
+        before, after = self._at_once + np.cumsum(chances[:-1]), np.cumsum(chances[:0:-1])[::-1]
+        return np.array([before[which] / self.chance, after[which] / self.chance, self.density(times) + 0 * times])
 
 
 class Stretched(Distribution):
     """A time multiplied by a positive factor."""
 
     def __init__(self, inner: Distribution, factor: float) -> None:
-        self._inner, self._factor = inner, factor
-        self.constant, self.monotone, self.sharpness = inner.constant, inner.monotone, inner.sharpness
+        self.built_from((inner,))
+        self._inner, self._factor, self.closed_form = inner, factor, inner.closed_form
+
+    def _inner_time(self, t: Value) -> Value:
+        breaks = self._inner.landmarks(float(np.max(t, initial=0.0)) / self._factor * _MARGIN).breaks
+        return aligned(np.divide(t, self._factor), np.asarray(t), breaks, self._stretched(breaks))[()]
+
+    def _stretched(self, times: Floats) -> Floats:
+        return rounded(times * self._factor)
 
     def tails(self, t: Value) -> Tails:
-        return self._inner.tails(t / self._factor)
+        return self._inner.tails(self._inner_time(t))
 
     def density(self, t: Value) -> Value:
-        return self._inner.density(t / self._factor) / self._factor
+        return self._inner.density(self._inner_time(t)) / self._factor
 
     def limit(self) -> Tails:
         return self._inner.limit()
 
     def span(self) -> Span:
         return self._inner.span()[0] * self._factor, self._inner.span()[1] * self._factor
+
+    def horizon(self) -> float:
+        return self._inner.horizon() * self._factor
+
+    def find_landmarks(self, until: float) -> Landmarks:
+        breaks, centres, widths, broad = self._inner.landmarks(until / self._factor * _MARGIN)
+        return Landmarks(self._stretched(breaks), centres * self._factor, widths * self._factor, broad)
+
+    def find_atoms(self, until: float) -> Atoms:
+        times, masses = self._inner.atoms(until / self._factor * _MARGIN)
+        return Atoms(self._stretched(times), masses)
 
     def mean(self) -> Value:
         return self._inner.mean() * self._factor

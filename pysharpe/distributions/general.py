@@ -20,6 +20,7 @@ _SLACK = 1e-6  # for coefficients that were copied from a printout
 
 class General(Composite):
     max_terms = MAX_TERMS
+    approximate = convolvable = False
 
     def __init__(self, terms: Sequence[tuple[complex, float, complex]]) -> None:
         for _, k, _ in terms:

@@ -12,6 +12,7 @@ from pysharpe.values import Floats, totals_by
 
 MAX_BREAKS = 200_000  # daily tests for five centuries; each costs an integral some hundreds of evaluations
 NARROW = 1 / 8  # of a peak's time. The nodes of an ordinary panel are close enough to meet a wider one.
+_MAX_PAIRS = 10_000_000  # of one part's landmarks with another's, most of which coincide; 80 MB
 _REACH = 40  # widths from its centre, where a normal peak has underflowed
 _KNOT_DISTANCES = 2 * 4.0 ** np.arange(26)  # in widths, out to the precision of a double
 _NONE = np.zeros(0)
@@ -32,15 +33,17 @@ class Landmarks(NamedTuple):
     """`breaks` are the sorted times after 0 at which F or its density jumps, bends or is infinite.
 
     F is continuous from the right. Each centre and width is a narrow peak or edge of the density, however rare.
+    `broad` is false if these hold all the mass, so that the time is never near 0.
     """
 
     breaks: Floats = _NONE
     centres: Floats = _NONE
     widths: Floats = _NONE
+    broad: bool = True
 
     def until(self, time: float) -> Landmarks:
         near = self.centres - _REACH * self.widths <= time
-        return Landmarks(self.breaks[self.breaks <= time], self.centres[near], self.widths[near])
+        return Landmarks(self.breaks[self.breaks <= time], self.centres[near], self.widths[near], self.broad)
 
     def knots(self) -> Floats:
         """Sorted times that cut each peak and its flanks into smooth stretches. The breaks are not among them."""
@@ -53,9 +56,6 @@ class Landmarks(NamedTuple):
         knots = np.unique(np.concatenate(sides))
         return knots[knots > 0]
 
-    def scaled(self, factor: float) -> Landmarks:
-        return Landmarks(self.breaks * factor, self.centres * factor, self.widths * factor)
-
 
 NO_ATOMS = Atoms()
 NO_LANDMARKS = Landmarks()
@@ -66,7 +66,7 @@ def check_breaks(count: float) -> None:
         raise Fault(f"F(t) jumps or bends at more than the limit of {MAX_BREAKS:,} times")
 
 
-def peaks(centres: Floats, widths: Floats, breaks: Floats = _NONE) -> Landmarks:
+def peaks(centres: Floats, widths: Floats, breaks: Floats = _NONE, broad: bool = True) -> Landmarks:
     """Keeps the narrow peaks, and one of any that nearly coincide."""
     check_breaks(len(breaks := np.unique(breaks)))
     narrow = (widths < NARROW * centres) & (widths > 0) & np.isfinite(centres)
@@ -75,19 +75,19 @@ def peaks(centres: Floats, widths: Floats, breaks: Floats = _NONE) -> Landmarks:
         grain = 2.0 ** np.floor(np.log2(widths))
         kept = np.unique(np.round(centres / grain / 2) + 1j * grain, return_index=True)[1]
         centres, widths = centres[kept], widths[kept]
-    return Landmarks(breaks, centres, widths)
+    return Landmarks(breaks, centres, widths, broad)
 
 
 def peak(centre: float, width: float) -> Landmarks:
-    return peaks(np.array([centre]), np.array([width])) if width < NARROW * centre else NO_LANDMARKS
+    return peaks(np.array([centre]), np.array([width]), broad=False) if width < NARROW * centre else NO_LANDMARKS
 
 
 def merged(parts: Iterable[Landmarks]) -> Landmarks:
-    found = [part for part in parts if len(part.breaks) or len(part.centres)]
+    found = list({id(part): part for part in parts}.values())
     if len(found) < 2:
         return found[0] if found else NO_LANDMARKS
-    breaks, centres, widths = map(np.concatenate, zip(*found, strict=True))
-    return peaks(centres, widths, breaks)
+    breaks, centres, widths = (np.concatenate([part[field] for part in found]) for field in range(3))
+    return peaks(centres, widths, breaks, any(part.broad for part in found))
 
 
 def gathered(times: Floats, masses: Floats) -> Atoms:
@@ -98,24 +98,32 @@ def gathered(times: Floats, masses: Floats) -> Atoms:
     return Atoms(distinct[kept], totals[kept])
 
 
+def rounded(times: Floats) -> Floats:
+    """To 15 digits, so that a break at 0.1 + 0.2 is at the deck's 0.3."""
+    distinct, which = np.unique(times, return_inverse=True)
+    return np.array([float(f"{time:.15g}") for time in distinct.tolist()])[which].reshape(times.shape)
+
+
 def sums(first: Floats, second: Floats) -> Floats:
-    """Each time of `first` (a row) plus each of `second`, to 15 digits, so that 0.1 + 0.2 is the deck's 0.3."""
-    check_breaks(len(first) * len(second) / 50)  # most sums of periodic times coincide
+    """Each break of `first` (a row) plus each of `second`."""
+    check_breaks(len(first) * len(second) * MAX_BREAKS / _MAX_PAIRS)
     exact = first[:, None] + second
-    distinct, which = np.unique(exact, return_inverse=True)
-    rounded = np.array([float(f"{time:.15g}") for time in distinct.tolist()])[which].reshape(exact.shape)
-    return np.where((first[:, None] == 0) | (second == 0), exact, rounded)
+    return np.where((first[:, None] == 0) | (second == 0), exact, rounded(exact))
 
 
 def convolved(first: Landmarks, second: Landmarks, until: float) -> Landmarks:
-    """The landmarks of a sum of two times. Either may be near 0, which leaves the other's as they are."""
+    """The landmarks of a sum of two times. A part that may be near 0 also leaves the other's where they are."""
     if first is NO_LANDMARKS or second is NO_LANDMARKS:
         return second if first is NO_LANDMARKS else first
-    a, b = np.append(0.0, first.breaks), np.append(0.0, second.breaks)
-    breaks = sums(a, b).ravel()
+    breaks = sums(*(np.append([0.0] * (m.broad or len(m.centres) > 0), m.breaks) for m in (first, second))).ravel()
+    a, b = (np.append([0.0] * marks.broad, marks.breaks) for marks in (first, second))
+    if (len(a) + len(first.centres)) * (len(b) + len(second.centres)) > _MAX_PAIRS:
+        raise Fault(f"a sum of times has more than the limit of {_MAX_PAIRS:,} narrow peaks")
     centres = np.append(a, first.centres)[:, None] + np.append(b, second.centres)
     widths = np.hypot(np.append(0 * a, first.widths)[:, None], np.append(0 * b, second.widths))
-    return peaks(centres.ravel(), widths.ravel(), breaks[(breaks > 0) & (breaks <= until)]).until(until)
+    return peaks(
+        centres.ravel(), widths.ravel(), breaks[(breaks > 0) & (breaks <= until)], first.broad and second.broad
+    )
 
 
 def aligned(inner: Floats, outer: Floats, inner_breaks: Floats, outer_breaks: Floats) -> Floats:

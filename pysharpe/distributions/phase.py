@@ -99,9 +99,10 @@ class Absorption(Occupancy):
 class Reaching(Absorption):
     """The same, given that the states are reached."""
 
-    @lazy
-    def chance(self) -> float:
-        return float(self._masses.finite)
+    def __init__(self, process: Process, states: Ints) -> None:
+        super().__init__(process, states)
+        self.chance = float(self._masses.finite)
+        self.magnification = 1 / max(self.chance, 1e-300)
 
     def masses(self) -> Masses:
         return Masses(self._masses.zero / self.chance, self._masses.continuous / self.chance, 0.0)

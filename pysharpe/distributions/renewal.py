@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
 
-from pysharpe.distributions.base import Distribution, Masses, Span, joint_span
+from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span
 from pysharpe.distributions.basic import INFINITE, ZERO, Mixture
 from pysharpe.distributions.composite import Between, in_series
+from pysharpe.distributions.integrals import time_spent
+from pysharpe.distributions.landmarks import Atoms, Landmarks
 from pysharpe.errors import Fault
 from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.matrices import rate_matrix, unit
@@ -35,8 +38,9 @@ def mixed(parts: Sequence[tuple[float, Distribution]]) -> Distribution:
 class Kernel:
     """The jumps between `size` states. A jump to the added state `size` stands for never leaving."""
 
-    def __init__(self, size: int, jumps: list[Jump]) -> None:
-        self.size, self.jumps = size, jumps
+    def __init__(self, size: int, jumps: list[Jump], stays: Mapping[int, Distribution] = {}) -> None:
+        """`stays` has the holding times that are known more simply than as a mixture of the jumps' times."""
+        self.size, self.jumps, self._stays = size, jumps, stays
         self.source = np.array([jump.source for jump in jumps], int)
         self.target = np.array([jump.target for jump in jumps], int)
         self.chance = np.array([jump.chance for jump in jumps], float)
@@ -55,6 +59,8 @@ class Kernel:
         return totals_by(self.source, self.chance * self.means, self.size + 1)
 
     def holding(self, state: int) -> Distribution:
+        if state in self._stays:
+            return self._stays[state]
         own = [(j.chance, j.time if j.target < self.size else INFINITE) for j in self.jumps if j.source == state]
         return mixed(own) if own else INFINITE
 
@@ -95,19 +101,30 @@ class Renewal:
         self.kernel, self.start = kernel, start
         self.visits = Process(kernel.embedded, np.append(start, 0.0))
         self._occupancies: dict[int, Distribution] = {}
+        self._stays: dict[int, tuple[float, Distribution]] = {}
 
     @lazy
     def entry_times(self) -> dict[int, tuple[float, Distribution]]:
         return self.kernel.entry_times(self.start)
 
+    def _stay(self, state: int) -> tuple[float, Distribution]:
+        """The chance of entering a state, and the probability of being there given that."""
+        if state not in self._stays:
+            chance, entry = self.entry_times.get(state, (0.0, ZERO))
+            holding = self.kernel.holding(state)
+            self._stays[state] = chance, entry if holding is INFINITE else Between(entry, holding)
+        return self._stays[state]
+
     def occupancy(self, state: int) -> Distribution:
         if state not in self._occupancies:
-            chance, entry = self.entry_times.get(state, (0.0, ZERO))
             other = float(self.visits.stopped_at(np.array([state])).limit @ (1 - unit(self.kernel.size + 1, state)))
-            self._occupancies[state] = Mixture(
-                [(chance, Between(entry, self.kernel.holding(state))), (other, INFINITE)]
-            )
+            self._occupancies[state] = Mixture([self._stay(state), (other, INFINITE)])
         return self._occupancies[state]
+
+    def time_in(self, state: int, t: Value) -> Value:
+        """The expected time in a state until t."""
+        chance, stay = self._stay(state)
+        return chance * stay.vouched(time_spent(stay, t)) if chance else 0 * t
 
     def leaving(self, state: int) -> Distribution:
         return in_series([self.entry_times[state][1], self.kernel.holding(state)])
@@ -120,10 +137,13 @@ class Passage(Distribution):
         kernel = renewal.kernel.stopped_at(states)
         self._renewal = renewal if kernel is renewal.kernel else Renewal(kernel, renewal.start)
         self._states, self._given = states, given
-        self.sharpness = max((jump.time.sharpness for jump in kernel.jumps), default=1.0)
+        self.approximate = True
+        self.sharpness = math.hypot(1.0, *(jump.time.sharpness for jump in kernel.jumps))
         self._inside = unit(kernel.size + 1, states)
         ends = self._renewal.visits.limit
         self._reached = Tails(float(ends @ self._inside), float(ends @ (1 - self._inside)))
+        self.magnification = max([1.0, *(jump.chance * jump.time.magnification for jump in kernel.jumps)])
+        self.magnification /= max(float(self._reached.p), 1e-300) if given else 1.0
 
     @lazy
     def _whole(self) -> Distribution:
@@ -137,6 +157,18 @@ class Passage(Distribution):
     def density(self, t: Value) -> Value:
         return self._whole.density(t)
 
+    def curves(self, times: Floats) -> Floats:
+        return self._whole.curves(times)
+
+    def horizon(self) -> float:
+        return self._whole.horizon()
+
+    def find_landmarks(self, until: float) -> Landmarks:
+        return self._whole.landmarks(until)
+
+    def find_atoms(self, until: float) -> Atoms:
+        return self._whole.atoms(until)
+
     def derive(self, algebra: Algebra) -> Exponomial:
         return algebra.of(self._whole)
 
@@ -144,7 +176,8 @@ class Passage(Distribution):
         return Tails(1.0, 0.0) if self._given else self._reached
 
     def span(self) -> Span:
-        return joint_span(jump.time for jump in self._renewal.kernel.jumps)
+        spans = [NO_SPAN, *(jump.time.span() for jump in self._renewal.kernel.jumps)]
+        return min(span[0] for span in spans), sum(span[1] for span in spans)
 
     def masses(self) -> Masses:
         return self._masses

@@ -5,10 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from pysharpe.distributions.base import Distribution, Masses, Span
+from pysharpe.distributions.landmarks import Landmarks, check_breaks
 from pysharpe.distributions.phase import Occupancy
 from pysharpe.errors import Fault
 from pysharpe.solvers.chains.discrete import DiscreteProcess
 from pysharpe.values import Tails, Value
+
+
+def _no_density() -> Fault:
+    cause = "a dtmc's number of steps has no density, which a race, a sum, a mean, a pdf or a hazard above it needs"
+    return Fault(cause, hint="a markov model gives a time")
 
 
 class Discrete(Distribution):
@@ -22,7 +28,7 @@ class Discrete(Distribution):
         return self.inner.tails(t)
 
     def density(self, t: Value) -> Value:
-        raise Fault("a number of steps has no density, which the mean, pdf and hazard of a model above a dtmc need")
+        raise _no_density()
 
     def ending_at(self, n: Value) -> Value:
         """The probability of exactly n steps."""
@@ -36,6 +42,13 @@ class Discrete(Distribution):
 
     def span(self) -> Span:
         return 1.0, max(self.inner.span()[1], 1.0)
+
+    def find_landmarks(self, until: float) -> Landmarks:
+        check_breaks(until)
+        return Landmarks(np.arange(1.0, until // 1 + 1))
+
+    def horizon(self) -> float:
+        raise _no_density()
 
     def mean(self) -> Value:
         return self.inner.mean()

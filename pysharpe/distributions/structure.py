@@ -8,29 +8,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span, joint_span
+from pysharpe.distributions.landmarks import Landmarks, merged, peaks
 from pysharpe.lazy import lazy
 from pysharpe.solvers.boolean.circuit import Circuit, Event, Step, Threshold
-from pysharpe.solvers.quadrature import time_rule
-from pysharpe.values import Tails, Value
+from pysharpe.values import Floats, Tails, Value
 
 if TYPE_CHECKING:
     from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
 
 _CELLS = 10_000_000  # steps times passes, held at once
+_LARGE_VOTE = 64  # a gate that waits for more inputs fails at a time so nearly fixed that it is a landmark
+_QUANTILE_PRECISION = 1e-9  # relative; a vote among 2^53 copies is ten times as wide
+_ONE_DEVIATION = 0.1587  # the tail of a normal distribution
 
 
 class Structure(Distribution):
     def __init__(self, circuit: Circuit, events: dict[int, Distribution], coherent: bool = True) -> None:
         self.circuit, self.events = circuit, events
-        self.parts = parts = list(events.values())
-        self.fixed = all(part.fixed for part in parts)
+        self.built_from(parts := list(events.values()))
         self.footprint = sum(part.footprint for part in set(parts)) + 40_000
-        self.constant = all(part.constant for part in parts)
-        self.monotone = all(part.monotone for part in parts)
-        self.coherent = coherent and all(part.coherent for part in parts)
+        self.coherent &= coherent
         self._span = joint_span(parts) if self.fixed else NO_SPAN
-        self._alone = next(iter(parts)) if len(circuit.steps) == 1 else None
-        self.sharpness = max((part.sharpness for part in parts), default=1.0) * circuit.votes**0.5
+        self._alone = parts[0] if len(circuit.steps) == 1 else None
+        self.sharpness *= min(circuit.votes, _LARGE_VOTE) ** 0.5
         self._last: dict[str, tuple[Value, Any]] = {}
 
     def event_tails(self, t: Value) -> dict[int, Tails]:
@@ -70,6 +70,29 @@ class Structure(Distribution):
     def span(self) -> Span:
         return self._span
 
+    def find_landmarks(self, until: float) -> Landmarks:
+        own = super().find_landmarks(until)
+        return merged([own, self._vote_peaks(until)]) if self.circuit.votes > _LARGE_VOTE else own
+
+    def _vote_peaks(self, until: float) -> Landmarks:
+        """Bisection for the times at which each large vote has failed with probability 16% and 84%."""
+        gates = [
+            at
+            for at, step in enumerate(self.circuit.steps)
+            if isinstance(step, Threshold) and _LARGE_VOTE < step.k <= len(step.inputs) * step.copies - _LARGE_VOTE
+        ]
+        levels = np.tile([_ONE_DEVIATION, 1 - _ONE_DEVIATION], len(gates))
+        low, high = np.full(len(levels), 1e-300), np.full(len(levels), until)
+        while (high > low * (1 + _QUANTILE_PRECISION)).any():
+            middle = np.sqrt(low) * np.sqrt(high)
+            tails = self.circuit.evaluate(self.event_tails(middle))
+            past = np.array([(tails[gates[at // 2]].p + 0 * middle)[at] for at in range(len(levels))]) >= levels
+            low, high = np.where(past, low, middle), np.where(past, middle, high)
+        return peaks((high[1::2] + high[::2]) / 2, (high[1::2] - high[::2]) / 2)
+
+    def curves(self, times: Floats) -> Floats:
+        return self._alone.curves(times) if self._alone else super().curves(times)
+
     def masses(self) -> Masses:
         return self._masses
 
@@ -78,7 +101,7 @@ class Structure(Distribution):
         zero, continuous, infinite = super().masses()
         if self.fixed and self.monotone and self._span != NO_SPAN and continuous < 1e-5 * np.minimum(zero, infinite):
             # The difference of the two ends has lost its digits.
-            continuous = time_rule(lambda t: np.array([self.density(t) + 0 * t]), self._span, self.sharpness)[1].sum()
+            continuous = self.expectation(np.ones_like)
         return Masses(zero, continuous, infinite)
 
     def mean(self) -> Value:

@@ -25,6 +25,7 @@ from pysharpe.models.rows import Entry, entries
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
 from pysharpe.solvers.series_parallel import Fork, NotSeriesParallel, Series, decompose
 from pysharpe.syntax import tree
+from pysharpe.values import remainder
 
 MAX_PATHS = 200
 
@@ -141,13 +142,14 @@ class _Timing:
         }
 
     def _branch_chances(self, node: str, way: Entry) -> dict[str, float]:
-        chances = {to: entry.probability(self._scope) for to, entry in self._tasks.branches.get(node, {}).items()}
+        given = {to: entry.chance(self._scope) for to, entry in self._tasks.branches.get(node, {}).items()}
+        chances = {to: float(chance.p) for to, chance in given.items()}
         missing, total = [to for to in self._tasks.successors[node] if to not in chances], sum(chances.values())
         if len(missing) > 1:
             raise way.fault(f"only one probability may be left out, but those to '{missing[0]}' and '{missing[1]}' are")
         if total > 1 + SUM_TOLERANCE or (chances and not missing and total < 1 - SUM_TOLERANCE):
             raise way.fault(f"the probabilities that leave '{node}' sum to {total:.10g}, not 1")
-        return chances | dict.fromkeys(missing, 1 - total if total < 1 - 1e-15 else 0.0)
+        return chances | dict.fromkeys(missing, max(float(remainder(list(given.values()))), 0.0))
 
     def series(self, series: Series, apart: bool) -> list[_Path]:
         pieces = []

@@ -75,7 +75,7 @@ class Lifetime(Model):
         return [formula_of(found, "cdf", self.name, part)]
 
     def table_cdf(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
-        return self.distribution(scope, part).tails(elapsed(t))
+        return self.distribution(scope, part).reported(elapsed(t))
 
     def measure_tvalue(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         return self.table_cdf(scope, t, part)
@@ -101,19 +101,20 @@ class Lifetime(Model):
         return self.distribution(scope, part).limit().swapped()
 
     def measure_pdf(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
-        density = self.distribution(scope, part).density(elapsed(t))
+        found = self.distribution(scope, part)
+        density = found.vouched(found.density(elapsed(t)))
         if anywhere(~np.isfinite(density) & (t == 0)):
             raise Fault("a component's density is infinite at t = 0", hint="ask at a time above 0")
         return density
 
     def measure_hazard(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
-        surviving = self.distribution(scope, part).tails(elapsed(t)).q
+        surviving = self.distribution(scope, part).reported(elapsed(t)).q
         return self.per_survivor(self.measure_pdf(scope, t, part), surviving)
 
     @staticmethod
     def per_survivor(density: Answer, surviving: Value) -> Value:
         if anywhere(surviving < 1e-290):
-            raise Fault("there is no hazard rate where reliability is 0, or below 1e-290")
+            raise Fault("there is no hazard rate where reliability is 0, or too small to compute")
         return plain(density) / surviving
 
     def measure_mission(self, scope: Scope, r: Value, part: str | None = None) -> Answer:

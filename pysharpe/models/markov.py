@@ -41,4 +41,4 @@ class Markov(ChainModel):
     def measure_rvalue(self, scope: Scope, r: Value) -> Answer:
         if np.min(r) < 0:
             raise Fault(f"the reward {np.min(r):.10g} is negative")
-        return self._earned.get(scope).tails(r)
+        return self._earned.get(scope).reported(r)

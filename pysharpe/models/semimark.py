@@ -7,6 +7,7 @@ import numpy as np
 from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.basic import INFINITE, ZERO, Exponential
 from pysharpe.distributions.composite import Stretched, Winner
+from pysharpe.distributions.integrals import check_conserved
 from pysharpe.distributions.named import SUM_TOLERANCE
 from pysharpe.distributions.renewal import Jump, Kernel, Passage, Renewal
 from pysharpe.distributions.structure import order_statistic
@@ -18,9 +19,11 @@ from pysharpe.models.lifetime import elapsed
 from pysharpe.models.markov import Markov
 from pysharpe.models.states import Layout
 from pysharpe.solvers.chains.classes import groups
-from pysharpe.solvers.convolution import over_split
+from pysharpe.solvers.quadrature import FLOOR
 from pysharpe.syntax import tree
-from pysharpe.values import Answer, Floats, Ints, Tails, Value, scalar
+from pysharpe.values import Answer, Floats, Ints, Tails, Value, anywhere, remainder, scalar
+
+_NEAR = 0.1  # to 1, from where 1 - x would lose a digit, so that the complement is worked out too
 
 
 class SemiMarkov(Markov):
@@ -38,10 +41,12 @@ class SemiMarkov(Markov):
         if racing and all(isinstance(law, Exponential) for law in laws):
             return np.array([scalar(law.rate) for law in laws if isinstance(law, Exponential)])
         jumps: list[Jump] = []
+        stays: dict[int, Distribution] = {}
         for edges in groups(np.arange(len(laws)), layout.source):
             entry, source = layout.edges[edges[-1]], int(layout.source[edges[0]])
+            clocks = [laws[at] for at in edges]
             try:
-                times, never = (_race if racing else _joint)([laws[at] for at in edges])
+                times, never = (_race if racing else _joint)(clocks)
             except Fault as fault:
                 raise fault.placed(entry.row.line.place()) from None
             total = sum(chance for chance, _ in times) + never
@@ -53,10 +58,12 @@ class SemiMarkov(Markov):
             own = [
                 Jump(source, int(layout.target[at]), c / total, time)
                 for at, (c, time) in zip(edges, times, strict=True)
-                if c > 0
+                if c > (FLOOR if racing and isinstance(time, Winner) else 0)
             ]
+            if racing and own:
+                stays[source] = _first_of(clocks)
             jumps += own + ([Jump(source, len(layout.states), never / total, ZERO)] if own and never > 0 else [])
-        return Kernel(len(layout.states), jumps)
+        return Kernel(len(layout.states), jumps, stays)
 
     def edge_rates(self, layout: Layout, scope: Scope) -> Floats:
         """For a true semi-Markov chain, these give only its shape."""
@@ -121,21 +128,22 @@ class SemiMarkov(Markov):
     def rate_at(self, scope: Scope, t: Value, rewards: Floats) -> Answer:
         if self._renewals.get(scope) is None:
             return super().rate_at(scope, t, rewards)
-        return self._expected_rate(scope, elapsed(t), rewards)
+        rate = self._expected_rate(scope, elapsed(t), rewards)
+        return Tails(rate, self._expected_rate(scope, t, 1 - rewards)) if anywhere(np.abs(rate - 1) < _NEAR) else rate
 
     def _expected_rate(self, scope: Scope, t: Value, rewards: Floats) -> Value:
-        parts = [rewards[at] * self.within(scope, np.array([at])).tails(t).p for at in np.flatnonzero(rewards)]
+        parts = [rewards[at] * self.within(scope, np.array([at])).reported(t).p for at in np.flatnonzero(rewards)]
         return sum(parts, start=0 * t)
+
+    def measure_tvalue(self, scope: Scope, t: Value, state: str | None = None) -> Answer:
+        if state is None:
+            return self.table_cdf(scope, t)
+        return self.within(scope, np.array([self.state(scope, state)])).reported(elapsed(t))
 
     def total_until(self, scope: Scope, t: Value, rewards: Floats) -> Value:
         if (renewal := self._renewals.get(scope)) is None:
             return super().total_until(scope, t, rewards)
-        if not scalar(elapsed(t)):
-            return 0.0
-        shortest = min([scalar(t), *(jump.time.span()[0] for jump in renewal.kernel.jumps)])
-        return over_split(
-            lambda u, _: np.array([[self._expected_rate(scope, u[0], rewards)]]), np.array([t]), shortest
-        )[0, 0]
+        return sum([rewards[at] * renewal.time_in(at, t) for at in np.flatnonzero(rewards).tolist()], 0 * elapsed(t))
 
     def total_until_absorption(self, scope: Scope, rewards: Floats) -> Value:
         if (renewal := self._renewals.get(scope)) is None:
@@ -163,14 +171,22 @@ def _race(laws: list[Distribution]) -> tuple[list[tuple[float, Distribution]], f
     never = float(np.prod([scalar(law.limit().q) for law in laws]))
     if len(laws) == 1:
         return [_given_finite(laws[0])], never
-    winners = [Winner(law, order_statistic(1, laws[:at] + laws[at + 1 :])) for at, law in enumerate(laws)]
+    rates = [scalar(law.rate) for law in laws if isinstance(law, Exponential)]
+    if len(rates) == len(laws) and (total := sum(rates)):
+        return [(rate / total, Exponential(total)) for rate in rates], 0.0
+    winners = [Winner(law, _first_of(laws[:at] + laws[at + 1 :])) for at, law in enumerate(laws)]
+    if all(law.monotone and law.coherent for law in laws):
+        check_conserved(sum(winner.chance for winner in winners), _first_of(laws).limit().p, FLOOR)
     return [(winner.chance, winner) for winner in winners], never
 
 
+def _first_of(clocks: list[Distribution]) -> Distribution:
+    return order_statistic(1, clocks) if len(clocks) > 1 else clocks[0]
+
+
 def _joint(laws: list[Distribution]) -> tuple[list[tuple[float, Distribution]], float]:
-    times = [_given_finite(law) for law in laws]
-    rest = 1 - sum(chance for chance, _ in times)
-    return times, rest if rest > 1e-15 else 0.0
+    """A total above 1 leaves nothing over, and is judged by the caller."""
+    return [_given_finite(law) for law in laws], max(scalar(remainder([law.limit() for law in laws])), 0.0)
 
 
 def _given_finite(law: Distribution) -> tuple[float, Distribution]:

@@ -9,6 +9,7 @@ import numpy as np
 from pysharpe.values import Floats, Tails, Value
 
 _BY_SCIPY = 1000  # from some larger count on, SciPy's incomplete gamma function loses digits
+_TAIL_NODES = 40  # integrate e^-x over (0, 45) and half a normal curve to 1e-15
 
 
 def _reach(mean: float) -> int:
@@ -26,27 +27,31 @@ def poisson_window(mean: float) -> tuple[int, Floats]:
     return first, weights / weights.sum()
 
 
-def _parts(count: int, mean: float) -> tuple[float, float, float]:
-    """The probabilities of fewer than `count`, of exactly so many, and of more."""
-    if mean > 1e3 * count or abs(count - mean) > _reach(mean):
-        return float(mean < count), 0.0, float(mean > count)
-    first, weights = poisson_window(mean)
-    at = max(count - first, 0)
-    return weights[:at].sum(), weights[at : at + 1].sum(), weights[at + 1 :].sum()
-
-
 def poisson_tails(count: int, mean: Value) -> Tails:
     """The probability of at least `count`."""
     if count > _BY_SCIPY:
-        fewer, exactly, more = np.vectorize(_parts, otypes="ddd")(count, mean)
-        return Tails(exactly + more, fewer)
+        smaller = _smaller_tail(count, np.minimum(mean, 1e300))
+        early = mean < count - 1
+        return Tails(np.where(early, smaller, 1 - smaller)[()], np.where(early, 1 - smaller, smaller)[()])
     from scipy.special import gammainc, gammaincc
 
     return Tails(gammainc(count, mean), gammaincc(count, mean))
 
 
+def _smaller_tail(count: int, mean: Value) -> Value:
+    """The integral of the gamma density from `mean` away from its mode, by a Gauss rule, until it is down by e^-45."""
+    nodes, weights = np.polynomial.legendre.leggauss(_TAIL_NODES)
+    mode, start = count - 1, np.maximum(mean, 1.0)[..., None]
+    length = np.minimum(45 / np.abs(mode / start - 1), 11 * math.sqrt(mode))
+    steps = np.where(start < mode, -np.minimum(length, start), length) * (nodes + 1) / 2
+    ratios = np.exp(mode * np.log1p(steps / start) - steps)
+    return poisson_chance(mode, mean) * np.abs(steps[..., -1]) / (nodes[-1] + 1) * (ratios @ weights)
+
+
 def poisson_chance(count: int, mean: Value) -> Value:
-    if count > _BY_SCIPY:
-        return np.vectorize(_parts, otypes="ddd")(count, mean)[1]
     mean = np.minimum(mean, 1e300)
+    if count >= _BY_SCIPY:  # Stirling's series, with the large terms cancelled beforehand (Loader, 2000)
+        excess = (mean - count) / count
+        stirling = (1 / 12 - 1 / (360 * count**2)) / count + math.log(2 * math.pi * count) / 2
+        return np.exp(count * (np.log1p(excess) - excess) - stirling)
     return np.exp((count * np.log(mean) if count else 0) - mean - math.lgamma(count + 1))

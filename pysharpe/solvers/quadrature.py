@@ -1,98 +1,121 @@
-"""Integrals over log time.
+"""Adaptive Gauss-Legendre quadrature for many integrals at once, on panels in the logarithm of a distance.
 
-Dependability's integrands are smooth bumps on a logarithmic axis, however many orders of magnitude apart. There the
-trapezoid rule converges exponentially (Trefethen and Weideman, 2014), so halving the step shows its error.
+A density may be infinite just after time 0 or a jump, and changes on scales many orders of magnitude apart. In the
+logarithm of the distance from that point it is smooth.
 """
 
 from __future__ import annotations
 
-import math
+import functools
 from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pysharpe.errors import Fault
-from pysharpe.values import Floats
+from pysharpe.values import Floats, Ints, Mask, Value, totals_by
 
-_FIRST_STEP = 0.25
-_MAX_POINTS = 3_000_000
-_NEGLIGIBLE = 1e-17
-_AGREEMENT = 1e-9  # between two steps, when the finer has about twice as many digits right
-_EDGE = 690.0  # e^690 is near the end of the doubles
-_TAIL = 200.0  # past this a heavy tail's density underflows, and would seem to have died away
+FLOOR = 1e-250  # the least probability that is held to all its digits
+NEAREST = 1e-11  # of the shortest time scale: so near an anchor, anything that is finite is constant to nine digits
+
+_NODES = 24
+_TOLERANCE = 3e-11  # for a panel's last Legendre coefficients, relative to the whole integral. The error is far less.
+_EASING = 0.4  # any power below 1 keeps errors under the floor from mattering above it
+_ANCHOR_SPLIT = 1e3  # what is left of a panel at its anchor, which has no middle in the logarithm
+_MAX_ROUNDS = 60  # of bisection, which then reaches neighbouring doubles
+_MAX_PANELS = 3_000_000
+_MAX_GROWTH = 2000  # panels that bisection may add to each integral; the hardest in the tests need under 100
+_PANELS_AT_ONCE = 4000  # 100,000 points, which bounds the memory of an integrand
 
 
-def bump_rule(
-    integrand: Callable[[Floats], Floats],
-    low: float,
-    high: float,
-    sharpness: float,
-    enough: Callable[[Floats], bool] = lambda _: True,
-) -> tuple[Floats, Floats]:
-    """Points y and weighted values, whose sums are the integrals over all y of the integrand's rows.
+class Panels(NamedTuple):
+    """Each runs from the distance `near` to `far` from one of the caller's anchors. `near` is 0 at the anchor."""
 
-    The range from `low` to `high` is widened until the integrand has died away. The first points are close
-    enough to meet a peak of width 1 / `sharpness`, and `enough` may reject integrals that are known to be wrong.
+    anchor: Ints
+    near: Floats
+    far: Floats
+
+    def chosen(self, which: Mask | Ints | slice) -> Panels:
+        return Panels(self.anchor[which], self.near[which], self.far[which])
+
+    def joined(self, other: Panels) -> Panels:
+        return Panels(*map(np.concatenate, zip(self, other, strict=True)))  # type: ignore[arg-type]
+
+    def log_widths(self) -> Floats:
+        return np.log1p((self.far - self.near) / self.near)
+
+    def halves(self) -> Panels:
+        middle = np.where(self.near > 0, np.sqrt(self.near) * np.sqrt(self.far), self.far / _ANCHOR_SPLIT)
+        return Panels(self.anchor, self.near, middle).joined(Panels(self.anchor, middle, self.far))
+
+    def nodes(self) -> tuple[Floats, Floats]:
+        """For each panel, the distances of its near end, its nodes and its far end; and the nodes' weights.
+
+        A panel at its anchor is so short that all its nodes stand at its middle.
+        """
+        fractions, weights, _ = _gauss()
+        first = self.near == 0
+        widths = np.where(first, 1.0, self.log_widths())[:, None]
+        inner = np.where(first[:, None], self.far[:, None] / 2, self.near[:, None] * np.exp(widths * fractions))
+        lengths = np.where(first[:, None], self.far[:, None], inner * widths)
+        return np.hstack([self.near[:, None], inner, self.far[:, None]]), lengths * weights
+
+
+# From panels to the weighted values at their nodes (rows, panels, nodes), and what to add to each panel's error:
+# more for a fault that the caller can see, and less for noise that no shorter panel would remove.
+Rule: TypeAlias = Callable[[Panels], tuple[Floats, Value]]
+
+
+@functools.cache
+def _gauss() -> tuple[Floats, Floats, Floats]:
+    """Nodes and weights on (0, 1), by Golub and Welsch, and the two highest Legendre polynomials at the nodes."""
+    k = np.arange(1.0, _NODES)
+    nodes, vectors = np.linalg.eigh(np.diag(k / np.sqrt(4 * k * k - 1), -1))
+    return (nodes + 1) / 2, vectors[0] ** 2, (vectors[-2:] / vectors[0]).T
+
+
+def eased(tolerance: float, size: Value, floor: float) -> Value:
+    """A relative tolerance that loosens below the floor, and reaches 1 well before doubles underflow."""
+    return tolerance * np.maximum(floor / np.maximum(size, 1e-320), 1.0) ** _EASING
+
+
+def cut(cuts: Floats, first: Floats, lengths: Floats) -> Panels:
+    """Panels from each anchor to its length, with the first one `first` long and the rest ending at a row of `cuts`."""
+    first, lengths = np.minimum(first, lengths)[:, None], lengths[:, None]
+    ends = np.sort(np.hstack([0 * first, first, np.clip(cuts, first, lengths), lengths]), axis=1)
+    anchor, column = np.nonzero(ends[:, 1:] > ends[:, :-1])
+    return Panels(anchor, ends[anchor, column], ends[anchor, column + 1])
+
+
+def integrate(
+    rule: Rule, panels: Panels, group: Callable[[Panels], Ints], count: int, floor: float, beside: Value = 0.0
+) -> Floats:
+    """A row for each of the rule's rows, and a column for each of `count` groups of panels.
+
+    A panel is halved until its error is small against its group's integral, or against what stands `beside` that.
     """
-    low, high = max(low, -_EDGE), min(high, _EDGE)
-    step = max(min(_FIRST_STEP, 3 / sharpness), 2 * (high - low) / _MAX_POINTS)
-    edges = -_EDGE, min(high + _TAIL, _EDGE)
-    points = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
-    values = integrand(points)
-    settled = None
-    while True:
-        points, values = _widened(integrand, points, values, step, edges)
-        sums, sizes = values.sum(axis=1) * step, np.abs(values).sum(axis=1) * step
-        if not np.isfinite(sizes).all():
+    most = min(len(panels.near) * 8 + _MAX_GROWTH * count, _MAX_PANELS)
+    found = _estimates(rule, panels)
+    for _ in range(_MAX_ROUNDS):
+        (values, sizes, errors), groups = found, group(panels)
+        if not np.isfinite(found).all():
             raise Fault("overflow: an integral over time is beyond the range of a double")
-        complete = enough(sums)
-        if complete and settled is not None and (np.abs(sums - settled) <= _AGREEMENT * sizes + 1e-300).all():
-            return points, values * step
-        if complete and sizes.any():
-            matters = np.flatnonzero((np.abs(values) * step > _NEGLIGIBLE / 100 * sizes[:, None]).any(axis=0))
-            span = slice(max(matters[0] - 2, 0), matters[-1] + 3)
-            points, values = points[span], values[:, span]
-        if values.size > _MAX_POINTS:
-            error = math.inf if settled is None else float(np.nanmax(np.abs(sums - settled) / sizes, initial=0.0))
-            raise Fault(f"an integral over time did not converge: its relative residual is {error:.1e}")
-        settled, step = sums, step / 2
-        finer = np.empty((len(values), 2 * len(points) - 1))
-        finer[:, ::2], finer[:, 1::2] = values, integrand(points[:-1] + step)
-        points, values = points[0] + step * np.arange(finer.shape[1]), finer
+        scale = np.array([totals_by(groups, row, count) for row in sizes]) + beside + floor * 1e-50
+        excess = errors / (scale * eased(_TOLERANCE, scale, floor))[:, groups]
+        if not (rough := (excess > 1).any(axis=0)).any():
+            return np.array([totals_by(groups, row, count) for row in values])
+        if len(rough) > most:
+            break
+        finer = panels.chosen(rough).halves()
+        panels = panels.chosen(~rough).joined(finer)
+        found = np.concatenate([found[:, :, ~rough], _estimates(rule, finer)], axis=2)
+    raise Fault(f"an integral over time did not converge: its relative residual is {excess.max() * _TOLERANCE:.1e}")
 
 
-def _widened(
-    integrand: Callable[[Floats], Floats], points: Floats, values: Floats, step: float, edges: tuple[float, float]
-) -> tuple[Floats, Floats]:
-    for end in (0, -1):
-        while (np.abs(values[:, end]) > _NEGLIGIBLE * np.abs(values).sum(axis=1) + 1e-305).any():
-            if (room := points[0] - edges[0] if end == 0 else edges[1] - points[-1]) <= 0:
-                if (np.abs(values[:, end]) < 1e-13 * step * np.abs(values).sum(axis=1)).all():
-                    break
-                raise Fault("an integral over time is infinite, or its tail is too heavy to compute")
-            reach = step * np.arange(1, math.ceil(min(len(points) / 4 + 8, room / step)) + 1)
-            if end:
-                points, values = (
-                    np.append(points, points[-1] + reach),
-                    np.hstack([values, integrand(points[-1] + reach)]),
-                )
-            else:
-                more = points[0] - reach[::-1]
-                points, values = np.append(more, points), np.hstack([integrand(more), values])
-    return points, values
-
-
-def time_rule(
-    integrand: Callable[[Floats], Floats],
-    span: tuple[float, float],
-    sharpness: float,
-    enough: Callable[[Floats], bool] = lambda _: True,
-) -> tuple[Floats, Floats]:
-    """Times and weighted values for integrals from 0 to infinity, of rows that change within `span`."""
-
-    def over_log_time(logs: Floats) -> Floats:
-        times = np.exp(logs)
-        return integrand(times) * times
-
-    logs, values = bump_rule(over_log_time, math.log(span[0]) - 40, math.log(span[1]) + 5, sharpness, enough)
-    return np.exp(logs), values
+def _estimates(rule: Rule, panels: Panels) -> Floats:
+    """Each panel's integrals, those of the absolute values, and their errors."""
+    found = []
+    for at in range(0, len(panels.near), _PANELS_AT_ONCE):
+        values, known = rule(panels.chosen(slice(at, at + _PANELS_AT_ONCE)))
+        found.append([values.sum(axis=2), np.abs(values).sum(axis=2), np.abs(values @ _gauss()[2]).max(axis=2) + known])
+    return np.concatenate(found, axis=2)

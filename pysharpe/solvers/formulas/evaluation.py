@@ -11,8 +11,6 @@ from pysharpe.solvers.formulas.exponomial import Exponomial
 from pysharpe.solvers.formulas.precision import Derivation, agree, derivations, doubles
 from pysharpe.values import Floats
 
-FAILED, SURVIVING, DENSITY = range(3)
-
 _CANCELLATION = 300  # that doubles can bear
 _TAYLOR_TERMS = 60
 _TAYLOR_REACH = 6.0
@@ -31,6 +29,7 @@ class Evaluation:
         ]
 
     def at(self, times: Floats, which: int) -> Floats:
+        """`which` is 0 for F, 1 for 1 - F and 2 for the density."""
         values = np.empty(len(times))
         left = np.arange(len(times))
         while True:
