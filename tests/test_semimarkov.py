@@ -93,3 +93,10 @@ def test_slight_masses_and_variances_keep_their_digits():
 @pytest.mark.parametrize(("flag", "chance"), [("-su", "2.5000"), ("-sc", "9.3750")])
 def test_flags_set_the_default(flag, chance):
     assert chance.encode() in command(flag, stdin=(UNCOND.format("") + "\nexpr prob(m, b)\nend").encode()).stdout
+
+
+def test_the_variance_of_a_nearly_fixed_time_with_a_rare_retry():
+    deck = "poly step(p) cdf(g; p)\ngraph g(p)\na b\na c\nend\nexit a prob\nprob a b p\n"
+    deck += "dist a zero\ndist b lognormal(0, 1e-6)\ndist c inf\nend\n"
+    deck += "semimark m uncond\na a step(2^-40)\na z step(1 - 2^-40)\nend\na 1\nend"
+    assert ask(deck, "variance(m)") == close([1e-12 + 2**-40], 1e-9)

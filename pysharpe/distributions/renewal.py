@@ -211,12 +211,13 @@ class Passage(Distribution):
         return self._first_moments @ self._inside / self._reached.p
 
     def variance(self) -> Value:
-        kernel = self._renewal.kernel
-        if kernel.embedded.classes.acyclic and not (kernel.source == kernel.target).any() and self._reached.p:
-            return self._whole.variance()  # a sum, where what follows is a difference
-        squares = np.array([float(jump.time.variance()) for jump in kernel.jumps]) + kernel.means**2
-        earlier = self._first_moments * ~kernel.embedded.classes.recurrent
-        second = self._carried(
-            self._renewal.visits.sojourn()[kernel.source] * squares + 2 * earlier[kernel.source] * kernel.means
-        )
-        return np.maximum(second @ self._inside / self._reached.p - self.mean() ** 2, 0.0)
+        """A sum of squares over the jumps, by the law of total variance, which a nearly fixed time needs."""
+        kernel, visits, mean = self._renewal.kernel, self._renewal.visits, self.mean()
+        source, target, chain = kernel.source, kernel.target, kernel.embedded
+        reaching = chain.earnings(chain.rates @ self._inside) + self._inside
+        onward = kernel.chance * reaching[target]
+        to_go = np.nan_to_num(chain.earnings(totals_by(source, onward * kernel.means, chain.size)) / reaching)
+        squares = np.array([float(jump.time.variance()) for jump in kernel.jumps])
+        squares += np.square(kernel.means + to_go[target] - to_go[source])
+        spread = (visits.sojourn()[source] * onward) @ squares + (visits.start * reaching) @ np.square(to_go - mean)
+        return spread / self._reached.p
