@@ -1,5 +1,6 @@
 """What an expression evaluates to: a number, or one number for each pass of a block of passes."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -80,15 +81,24 @@ def remainder(chances: Sequence[Tails]) -> Value:
     """
     if not chances:
         return 1.0
-    both = np.array(np.broadcast_arrays(*[tail for chance in chances for tail in chance]), dtype=float)
-    p, q = both[::2], both[1::2]
-    largest = np.lexsort((-p, q), axis=0)[:1]
-    top, complement = np.take_along_axis(p, largest, 0)[0], np.take_along_axis(q, largest, 0)[0]
-    np.put_along_axis(p, largest, 0.0, 0)
-    others = np.ascontiguousarray(p.T).sum(axis=-1)  # pairwise, so that many terms add little rounding
+    (top, left), others = _largest_and_others(chances)
     # A complement that is merely 1 - p carries the rounding of p.
-    noise = _ROUNDING * np.where(complement == 1 - top, 1.0, complement + others)
-    return np.where(abs(complement - others) > noise, complement - others, 0.0)[()]
+    noise = _ROUNDING * (left + others + top * (left == 1 - top))
+    return (left - others) * (np.abs(left - others) > noise) + 0.0
+
+
+def _largest_and_others(chances: Sequence[Tails]) -> tuple[Tails, Value]:
+    """The largest of some probabilities, and the sum of the others with little rounding however many they are."""
+    tails = [tail for chance in chances for tail in chance]
+    if not any(map(varies, tails)):  # much faster than with arrays
+        largest, *others = sorted(chances, key=lambda chance: (chance.q, -chance.p))
+        return largest, math.fsum(chance.p for chance in others)
+    both = np.array(np.broadcast_arrays(*tails), dtype=float)
+    p, q = both[::2], both[1::2]
+    at = np.lexsort((-p, q), axis=0)[:1]
+    largest = Tails(np.take_along_axis(p, at, 0)[0], np.take_along_axis(q, at, 0)[0])
+    np.put_along_axis(p, at, 0.0, 0)
+    return largest, np.ascontiguousarray(np.moveaxis(p, 0, -1)).sum(axis=-1)  # NumPy sums this axis pairwise
 
 
 def totals_by(groups: Ints, amounts: NDArray[Any], size: int = 0) -> Floats:

@@ -157,3 +157,10 @@ def test_importance_near_1_of_one_copy(copies):
 def test_structural_importance_near_1():
     deck = "ftree f\nbasic a prob(.1)\nbasic b prob(.1)\nkofn x 90,90, b\nor top a x\nend"
     assert ask(deck, "1 - simpt(f, a)") == close([2.0**-90])
+
+
+def test_the_share_of_a_busy_station_that_one_chain_leaves():
+    """It is idle for 1e-30 of the time, and is shared evenly with y for 4e-30."""
+    routes = "".join(f"chain {name}\na b 1\nb a 1\nend\n" for name in "xy")
+    deck = f"mpfqn q\n{routes}end\na ps 1\nend\nb is 1\nx 1e30\ny 2e-30\nend\nend\nx 1\ny 1\nend"
+    assert ask(deck, "1 - mutil(q, a)", "1 - mutil(q, a, x)") == close([1e-30, 3e-30])

@@ -19,7 +19,7 @@ from pysharpe.solvers.chains.matrices import as_dense, rate_matrix
 from pysharpe.solvers.chains.process import Chain
 from pysharpe.solvers.queueing import Network, Station
 from pysharpe.syntax import tree
-from pysharpe.values import Answer, Floats, Tails, remainder, totals_by
+from pysharpe.values import Answer, Floats, Tails, near_one, remainder, totals_by
 
 
 class _Service(NamedTuple):
@@ -94,8 +94,7 @@ class _Queues(Model):
                 raise self.fault(f"a chain of '{self.name}' has no routing")
             return np.ones(1)
         ends = np.array([[self.find(stations, word, "station", entry.row) for word in entry.words] for entry in route])
-        written = [entry.chance(scope) for entry in route]
-        chances = np.array([chance.p for chance in written])
+        chances = np.array([entry.probability(scope) for entry in route])
         used = np.unique(ends)
         source, target = np.searchsorted(used, ends.T)
         chain = Chain(rate_matrix(len(used), source, target, chances))
@@ -107,7 +106,7 @@ class _Queues(Model):
             scope.context.warn(f"{cause}; visits are counted from '{route[0].words[0]}'", entry.row.line.place())
             leaving = np.ones(len(used))
             for loops in groups(np.flatnonzero(source == target), source):
-                leaving[source[loops[0]]] = remainder([written[at] for at in loops])
+                leaving[source[loops[0]]] = remainder([route[at].chance(scope) for at in loops])
             visits[used] = self._forced_visits(chain, leaving, source[0])
         elif chain.forgets_start:
             visits[used] = chain.stationary
@@ -170,10 +169,10 @@ class _Queues(Model):
             "util": load.busy if service.kind == "lds" else throughput / service.rates / service.servers,
             "rtime": load.queue / np.where(throughput > 0, throughput, np.inf),
         }
-        counted = np.ones(len(solved.chains), bool)
-        if chain is not None:
-            counted = np.arange(len(counted)) == self.find(solved.chains, chain, "chain")
-        figure, others = figures[what][counted].sum(), figures[what][~counted].sum()
+        counted = slice(None) if chain is None else self.find(solved.chains, chain, "chain")
+        if not near_one(figure := figures[what][counted].sum()):
+            return figure
+        others = np.delete(figures[what], counted).sum()
         if what == "util" and service.kind != "is" and service.servers <= len(load.occupancy):
             idle_share = 1 - np.arange(service.servers) / service.servers
             return Tails(figure, others + load.occupancy[: service.servers] @ idle_share)
