@@ -164,3 +164,13 @@ def test_the_share_of_a_busy_station_that_one_chain_leaves():
     routes = "".join(f"chain {name}\na b 1\nb a 1\nend\n" for name in "xy")
     deck = f"mpfqn q\n{routes}end\na ps 1\nend\nb is 1\nx 1e30\ny 2e-30\nend\nend\nx 1\ny 1\nend"
     assert ask(deck, "1 - mutil(q, a)", "1 - mutil(q, a, x)") == close([1e-30, 3e-30])
+
+
+def test_the_mission_time_for_a_reliability_near_1():
+    assert ask(UNIT, "mission(1 - 1e-20; u)", "mission(works; u)") == close([1e10, 1])
+    assert values(f"{UNIT}loop k,1,4\nexpr mission(1 - k * 1e-30; u)\nend") == close([1, 2, 3, 4])
+
+
+@pytest.mark.parametrize("rate", [1e-200, 1e-33, 1e33, 1e200])
+def test_a_mission_time_far_from_1(rate):
+    assert ask(f"block m\ncomp c exp({rate})\nend", "mission(.3; m)") == close([-math.log(0.3) / rate])

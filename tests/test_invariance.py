@@ -9,7 +9,7 @@ from support import ask, close, net_text
 
 few = settings(max_examples=settings().max_examples // 4)  # each example solves two models
 seeds = st.integers(0, 2**32)
-units = st.sampled_from([1e-12, 1e-9, 1 / 3600, 8760.0, 1e9, 1e12])
+units = st.sampled_from([1e-33, 1e-9, 1 / 3600, 8760.0, 1e9, 1e33])
 
 
 class Wording:

@@ -44,7 +44,7 @@ def mission_time(distribution: Distribution, reliability: Tails) -> float:
     while low > 1 / _LATEST and fallen(np.array([low]))[0]:
         low, high = low / 1e3, low
     while high > low * (1 + 1e-14):
-        times = np.geomspace(low, high, _SECTIONS + 1)
+        times = low * (high / low) ** np.linspace(0, 1, _SECTIONS + 1)  # geomspace rounds too coarsely near 1e30
         first = 1 + int(np.argmax(np.append(fallen(times[1:-1]), True)))
         low, high = float(times[first - 1]), float(times[first])
     return high

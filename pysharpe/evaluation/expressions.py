@@ -231,7 +231,7 @@ def _marking(node: tree.MarkingQuery, scope: Scope) -> Value:
         raise fault.passing(node.kind, node.at) from None
 
 
-def consult(node: tree.Measure, scope: Scope, method: str, time: Value | None = None) -> Any:
+def consult(node: tree.Measure, scope: Scope, method: str, time: Answer | None = None) -> Any:
     """Call a method of the model that a node names, with the node's parts and arguments."""
     asked = scope.context.asked
     try:
@@ -266,7 +266,8 @@ def _cycle(open_models: list[str], name: str) -> Fault:
 
 
 def _measure(node: tree.Measure, scope: Scope) -> Answer:
-    time = node_value(node.time, scope) if node.time and takes_time(node.name) else None
+    argument = node_answer if node.name == "mission" else node_value  # its "time" is a reliability
+    time = argument(node.time, scope) if node.time and takes_time(node.name) else None
     found = consult(node, scope, f"measure_{node.name}", time)
     try:
         if isinstance(found, Tails):  # either may be the same for all passes while the other is not

@@ -95,7 +95,7 @@ class DiscreteChain(ChainModel):
             raise Fault(f"'{state}' is not absorbing, so it has no pdf")
         return found
 
-    def measure_mission(self, scope: Scope, r: Value, state: str | None = None) -> Answer:
+    def measure_mission(self, scope: Scope, r: Answer, state: str | None = None) -> Answer:
         return np.round(plain(super().measure_mission(scope, r, state)))
 
 

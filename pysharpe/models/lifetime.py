@@ -117,10 +117,10 @@ class Lifetime(Model):
             raise Fault("there is no hazard rate where reliability is 0, or too small to compute")
         return plain(density) / surviving
 
-    def measure_mission(self, scope: Scope, r: Value, part: str | None = None) -> Answer:
+    def measure_mission(self, scope: Scope, r: Answer, part: str | None = None) -> Answer:
         from pysharpe.distributions.quantile import mission_time
 
         found = self.distribution(scope, part)
         if not (found.monotone and found.coherent):
             raise Fault(f"F(t) of '{self.name}' may fall, so it has no mission time")
-        return mission_time(found, probability(scalar(r)))
+        return mission_time(found, Tails(*map(scalar, probability(r))))
