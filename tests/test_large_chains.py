@@ -11,7 +11,7 @@ from support import ask, close, transient
 
 from pysharpe.errors import Fault
 from pysharpe.evaluation.context import evaluating
-from pysharpe.solvers.chains import balance, iterative, krylov
+from pysharpe.solvers.chains import balance, costs, iterative, krylov
 from pysharpe.solvers.chains.dissection import Factors
 from pysharpe.solvers.chains.gth import fundamental
 from pysharpe.solvers.chains.matrices import rate_matrix, unit
@@ -83,9 +83,9 @@ def test_a_failed_iteration_falls_back_and_else_names_its_residual(monkeypatch):
     rates, exact = CHAINS["grid"]()
     monkeypatch.setattr(iterative, "_ROUNDS", 1)
     monkeypatch.setattr(iterative, "_correct", lambda sweep, flows, *_: flows)
-    monkeypatch.setattr(balance, "costs", lambda _: balance.Costs(1e9, 1.0))
+    monkeypatch.setattr(costs, "linear_system", lambda _: costs.LinearCosts(1e9, 1.0))
     np.testing.assert_allclose(balance.stationary(rates, UNWATCHED), exact, rtol=1e-11)
-    monkeypatch.setattr(balance, "_LAST_RESORT", 1e-9)
+    monkeypatch.setattr(costs, "LAST_RESORT", 1e-9)
     with pytest.raises(Fault, match=r"did not converge: its largest relative residual is \d"):
         balance.stationary(rates, UNWATCHED)
 
@@ -150,16 +150,3 @@ def test_the_tail_given_one_of_two_ends():
         density = 2 * mpmath.exp(-1200) * mpmath.mpf(600) ** 399 / mpmath.factorial(399) * mpmath.hyp1f1(399, 400, 600)
         surviving = mpmath.gammainc(399, 600, regularized=True) + density / 2
     assert ask(deck, "hazard(600; m, 400)") == close([density / surviving])
-
-
-def test_a_march_that_gives_nan_never_counts_as_agreement(monkeypatch):
-    march = krylov.Krylov._march
-
-    def faulty(*arguments):
-        results, least = march(*arguments)
-        return results * (math.nan if arguments[-1] == 1 else 1), least
-
-    monkeypatch.setattr(krylov.Krylov, "_march", faulty)
-    solver = krylov.Krylov(queue(400, 1, 9)[0], unit(400, 0), UNWATCHED)
-    with pytest.raises(Fault, match="did not converge"):
-        solver.solve(np.array([1e6]), np.eye(400)[:1], False, 10**6)

@@ -3,49 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from pysharpe.errors import Fault
-from pysharpe.solvers.chains.classes import breadth_first_levels, reachable
+from pysharpe.solvers.chains import costs
+from pysharpe.solvers.chains.classes import reachable
+from pysharpe.solvers.chains.conservation import check_sojourn
 from pysharpe.solvers.chains.gth import fundamental
 from pysharpe.solvers.chains.matrices import Matrix, among, edge_list, is_dense, out_rates, rate_matrix, unit
 from pysharpe.solvers.watcher import UNWATCHED, Watcher
 from pysharpe.values import Floats
 
-Sojourn: TypeAlias = Callable[[Floats], Floats]
-
-_LAST_RESORT = 600.0  # seconds that elimination may be expected to take when iteration has failed
+SojournSolver: TypeAlias = Callable[[Floats], Floats]
+Sojourn: TypeAlias = SojournSolver
 
 
 class _OutOfRange(Fault):
     """Probabilities beyond the range of a double, which iteration would not notice."""
 
 
-class Costs(NamedTuple):
-    """Rough seconds for each method."""
-
-    elimination: float
-    iteration: float
-
-    def allowance(self, solves: int = 1) -> float:
-        """How long elimination may take as the first method: 0 if iteration goes first."""
-        seconds = min(max(1.0, solves * self.iteration), _LAST_RESORT)
-        return 5 * seconds if self.elimination < seconds else 0.0
-
-
-def costs(rates: Matrix) -> Costs:
-    """Elimination pays for the width of the state space, and iteration for its depth."""
-    size = rates.shape[0]
-    order, bounds = breadth_first_levels(rates, 0)
-    if len(order) < size / 2:
-        order, bounds = breadth_first_levels(rates, 0, directed=False)
-    width = float(np.diff(bounds).max())
-    return Costs(2e-10 * width**3 + 2e-6 * size, 0.02 + 2e-8 * len(bounds) * rates.nnz)
-
-
-def sojourn_solver(rates: Matrix, exits: Floats, watcher: Watcher, solves: int = 3) -> Sojourn:
+def sojourn_solver(rates: Matrix, exits: Floats, watcher: Watcher, solves: int = 3) -> SojournSolver:
     """The function from a start to the expected time in each state, for states that are all left in the end."""
     if is_dense(rates):
         return fundamental(rates, exits).T.dot
@@ -55,8 +34,8 @@ def sojourn_solver(rates: Matrix, exits: Floats, watcher: Watcher, solves: int =
 class _SparseSojourn:
     def __init__(self, rates: Matrix, exits: Floats, watcher: Watcher, solves: int) -> None:
         self._rates, self._exits, self._watcher = rates, exits, watcher
-        self._factors: Sojourn | None = None
-        self._costs: Costs | None = costs(rates)
+        self._factors: SojournSolver | None = None
+        self._costs: costs.LinearCosts | None = costs.linear_system(rates)
         self._expected, self._solves = solves, 0
 
     def __call__(self, start: Floats) -> Floats:
@@ -78,7 +57,7 @@ class _SparseSojourn:
             return _second_method(lambda: self._eliminate(start), failure, self._watcher)
 
     def _eliminate(self, start: Floats) -> Floats:
-        self._factors = self._factors or _factors(self._rates, self._exits, _LAST_RESORT, self._watcher)
+        self._factors = self._factors or _factors(self._rates, self._exits, costs.LAST_RESORT, self._watcher)
         return self._factors(start)
 
     def _iterate(self, start: Floats) -> Floats:
@@ -96,10 +75,11 @@ class _SparseSojourn:
             watcher = self._watcher if self._solves <= 3 else UNWATCHED
             shares = _coarse(cycle) if is_dense(cycle) else iterative.stationary(cycle, _coarse, watcher)
             times[states] = shares[1:] / shares[0] * start.sum()
+            check_sojourn(self._rates, self._exits, start, times, "the iteration")
         return times
 
 
-def _factors(rates: Matrix, exits: Floats, seconds: float, watcher: Watcher) -> Sojourn:
+def _factors(rates: Matrix, exits: Floats, seconds: float, watcher: Watcher) -> SojournSolver:
     if is_dense(rates):
         return sojourn_solver(rates, exits, watcher)
     from pysharpe.solvers.chains.dissection import Factors
@@ -121,7 +101,7 @@ def stationary(rates: Matrix, watcher: Watcher) -> Floats:
     """The long-run distribution of an irreducible chain, with each entry accurate relative to its own size."""
     if is_dense(rates):
         return _by_elimination(rates, 0, 0.0, watcher)
-    if seconds := costs(rates).allowance():
+    if seconds := costs.linear_system(rates).allowance():
         try:
             return _by_elimination(rates, _likely_state(rates), seconds, watcher)
         except _OutOfRange:
@@ -134,7 +114,7 @@ def stationary(rates: Matrix, watcher: Watcher) -> Floats:
         return iterative.stationary(rates, _coarse, watcher)
     except Fault as failure:
         return _second_method(
-            lambda: _by_elimination(rates, _likely_state(rates), _LAST_RESORT, watcher), failure, watcher
+            lambda: _by_elimination(rates, _likely_state(rates), costs.LAST_RESORT, watcher), failure, watcher
         )
 
 

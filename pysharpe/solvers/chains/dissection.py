@@ -8,18 +8,18 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from pysharpe.errors import Fault
+from pysharpe.solvers.chains import costs
 from pysharpe.solvers.chains.classes import breadth_first_levels
+from pysharpe.solvers.chains.conservation import check_sojourn
 from pysharpe.solvers.chains.elimination import Elimination
 from pysharpe.solvers.chains.gth import fundamental
-from pysharpe.solvers.chains.matrices import DENSE_STATES, Matrix, out_rates
+from pysharpe.solvers.chains.matrices import DENSE_STATES, Matrix
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats, Ints
 
-_RESIDUAL = 1e-10
-_LEAF = 128
+_LEAF = 128  # states, of a block that is not dissected further
 _MAX_FRONT = 13_000  # 1.4 GB
-_MAX_STORED = 400_000_000
-_FLOPS = 4e10  # a second, to weigh methods against each other
+_MAX_STORED = 400_000_000  # 3.2 GB
 
 
 class _Front(NamedTuple):
@@ -34,7 +34,7 @@ class Factors:
     """Solves for the expected times in each state, from any start. Refuses work of more than about `seconds`."""
 
     def __init__(self, rates: Matrix, exits: Floats, seconds: float, watcher: Watcher) -> None:
-        self._rates, self._totals = rates, out_rates(rates) + exits
+        self._rates, self._exits = rates, exits
         self._reduced = reduced = Elimination(rates, exits)
         reduced.remove_cheap_states()
         graph = (reduced.rates + reduced.rates.T).tocsr()
@@ -45,13 +45,10 @@ class Factors:
         self._fronts = _factor(reduced.rates[order][:, order], reduced.exits[order], ends, boundaries, watcher)
 
     def __call__(self, start: Floats) -> Floats:
-        """Checks that each state's flows balance. Results that overflow are left to the caller."""
+        """Checks that the flows balance. Results that overflow are left to the caller."""
         times = self._solve(start)
         if start.min() >= 0 and times.max() < 1e280:
-            leaving = times * self._totals
-            errors = np.abs(start + times @ self._rates - leaving) / (leaving + 1e-200 * leaving.max() + 1e-250)
-            if not (residual := errors.max()) <= _RESIDUAL:
-                raise Fault(f"elimination left a relative residual of {residual:.1e}")
+            check_sojourn(self._rates, self._exits, start, times, "elimination")
         return times
 
     def _solve(self, start: Floats) -> Floats:
@@ -122,9 +119,9 @@ def _boundaries(graph: Matrix, ends: Ints, seconds: float) -> list[Ints]:
         if boundary.size:
             inherited[np.searchsorted(ends, boundary[0], "right")].append(boundary)
         front = stop - start + len(boundary)
-        flops += 2.0 * (stop - start + 50) * front**2  # assembling a front costs as much as 50 pivots
+        flops += 2.0 * (stop - start + costs.ASSEMBLY_PIVOTS) * front**2
         stored += (stop - start) * (front + len(boundary))
-        if front > _MAX_FRONT or flops > seconds * _FLOPS or stored > _MAX_STORED:
+        if front > _MAX_FRONT or flops > seconds * costs.DENSE_FLOPS or stored > _MAX_STORED:
             raise _too_dense()
     return boundaries
 

@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
 from pysharpe.errors import Fault
+from pysharpe.solvers.chains.conservation import check_balance
 from pysharpe.solvers.chains.matrices import Matrix, compact, out_rates, rate_matrix
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats, Ints, totals_by
@@ -73,8 +74,10 @@ def stationary(rates: Matrix, solve_coarse: Callable[[Matrix], Floats], watcher:
         shift = float(np.abs(shares - 1).max())
         slack = 8 if stalls > 2 else 1  # rounding may keep it from the goal, which is well inside nine digits
         if residual <= slack * wanted and shift <= slack * _SHIFT and residual * condition <= 20 * _ERROR:
+            times = _normal(np.where(flows > _TINY, flows, 0.0) / totals, 0.0)
+            check_balance(times @ rates, times * totals, "the iteration")
             watcher.note(f"iteration: {sweep.count:,} sweeps, largest relative residual {residual:.1e}")
-            return _normal(np.where(flows > _TINY, flows, 0.0) / totals, 0.0)
+            return times
         distance = max(residual, shift)
         stalls = stalls + 1 if distance > 0.9 * best else 0
         best = min(best, distance)

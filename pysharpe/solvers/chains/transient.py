@@ -9,7 +9,7 @@ import numpy as np
 
 from pysharpe.errors import Fault
 from pysharpe.lazy import lazy
-from pysharpe.solvers.chains.balance import costs
+from pysharpe.solvers.chains import costs
 from pysharpe.solvers.chains.matrices import Matrix, is_dense, out_rates
 from pysharpe.solvers.chains.squaring import Squaring
 from pysharpe.solvers.watcher import Watcher
@@ -23,7 +23,8 @@ _SQUARED_STATES = 1000
 _LAST_SQUARED_STATES = 2500  # when Krylov has failed
 _CELLS = 2_500_000  # states times time points, held at once
 _QUICK = 1.0  # seconds of uniformization that need no second thought
-_PATIENCE = 1800.0
+_PATIENCE = 1800.0  # seconds that a method may be expected to take
+_LEAST_STEPS = _LEAST_SOLVES = 1000  # that uniformization, and Krylov, are always allowed
 
 
 class Transient:
@@ -50,15 +51,15 @@ class Transient:
         from pysharpe.solvers.chains.uniformization import MAX_STEPS
 
         steps = min(seconds / self._step_seconds, MAX_STEPS)
-        return max(steps, 1000) / self._fastest if self._fastest else math.inf
+        return max(steps, _LEAST_STEPS) / self._fastest if self._fastest else math.inf
 
     @property
     def _step_seconds(self) -> float:
-        return 1e-5 + 1.5e-9 * (self._rates.nnz + len(self._start))
+        return costs.uniformization_step(self._rates)
 
     @property
     def _squaring_seconds(self) -> float:
-        return 5e-9 * len(self._start) ** 3
+        return costs.squaring(len(self._start))
 
     @lazy
     def _fastest(self) -> float:
@@ -66,11 +67,7 @@ class Transient:
 
     @lazy
     def _stiff_seconds(self) -> float:
-        size = len(self._start)
-        if size <= _SQUARED_STATES:
-            return self._squaring_seconds
-        cost = costs(self._rates)
-        return 2.0 + min(2 * cost.elimination + 3e-4 * size, 300 * cost.iteration)
+        return self._squaring_seconds if len(self._start) <= _SQUARED_STATES else costs.krylov_march(self._rates)
 
     def _stiff(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
         if len(self._start) <= _SQUARED_STATES:
@@ -81,7 +78,7 @@ class Transient:
             self._squaring_seconds if size <= _LAST_SQUARED_STATES else math.inf,
         )
         try:  # for about as long as the second method would take
-            solves = 1000 + min(seconds, _PATIENCE) / (5e-4 + 3e-7 * size)
+            solves = _LEAST_SOLVES + min(seconds, _PATIENCE) / costs.krylov_solve(size)
             return self._krylov.solve(times, rewards, accumulated, int(solves))
         except Fault as failure:
             if seconds == math.inf:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from pysharpe.solvers.chains.conservation import check_total
 from pysharpe.solvers.chains.matrices import Matrix, out_rates, with_diagonal
 from pysharpe.solvers.poisson import poisson_window
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats
 
 MAX_STEPS = 5_000_000  # rounding grows with the steps
+_TRUNCATION = 1e-12  # relative, in each result
+_FIRST_REST = 1e-14  # of the Poisson weights; enough unless a result is small
 _KEPT = 10_000_000  # numbers, of the vectors that are kept for other rewards
 
 
@@ -17,7 +20,7 @@ class Walk:
     """The distributions after 0, 1, 2 ... steps of a discrete-time chain, seen through rewards."""
 
     def __init__(self, jumps: Matrix, stays: Floats, start: Floats, watcher: Watcher) -> None:
-        self._step = with_diagonal(jumps.T, stays)
+        self.step = with_diagonal(jumps.T, stays)
         self._kept = [start]
         self._watcher = watcher
         self._rewards: Floats = np.empty((0, 0))
@@ -34,10 +37,11 @@ class Walk:
             self._last = self._kept[-1]
         while len(self._seen) < count:
             self._watcher.progress(f"stepping {len(self._last):,} states: {len(self._seen):,} of {count:,}")
-            self._last = self._step @ self._last
+            self._last = self.step @ self._last
             if len(self._kept) == len(self._seen) and len(self._kept) * len(self._last) < _KEPT:
                 self._kept.append(self._last)
             self._seen.append(rewards @ self._last)
+        check_total(self._last, self._kept[0], "stepping the chain")
         series = np.array(self._seen[:count])
         return np.vstack([0 * series[:1], np.cumsum(series[:-1], axis=0)]) if accumulated else series
 
@@ -53,16 +57,30 @@ class Uniformization:
         mean = self._rate * float(times.max())
         first, weights = poisson_window(mean)
         rests = np.append(np.cumsum(weights[::-1])[::-1], 0.0)
-        largest = np.abs(rewards).max(axis=1) * (1 + mean if accumulated else 1)
-        allowed = 1e-14
+        # No term of the series is larger: an accumulated one holds a reward for each step before it.
+        largest = np.abs(rewards).max(axis=1) * (first + len(weights) if accumulated else 1)
+        allowed = _FIRST_REST
         while True:
             count = first + 1 + int(np.argmax(rests <= allowed))
             series = self._walk.rewards(rewards, count, accumulated)
             results = np.array([_mix(series, self._rate * time) for time in times.tolist()]).T
-            needed = 1e-12 * np.abs(results[largest > 0][:, times > 0]) / largest[largest > 0, None]
+            needed = _TRUNCATION * np.abs(results[largest > 0][:, times > 0]) / largest[largest > 0, None]
             if allowed <= needed.min(initial=1.0) or not allowed:
                 return results / self._rate if accumulated else results
             allowed = max(float(needed.min()) / 2, allowed * 1e-40) if allowed > 1e-250 else 0.0
+
+    def advance(self, vector: Floats, time: float, dropped: float, accumulated: bool) -> tuple[Floats, Floats]:
+        """A distribution after a time, less at most `dropped`; and if `accumulated`, the time spent in each state."""
+        first, weights = poisson_window(self._rate * time)
+        rests = np.append(np.cumsum(weights[::-1])[::-1], 0.0)
+        end, spent = np.zeros((2, len(vector)))
+        for at in range(-first, int(np.argmax(rests <= dropped))):
+            if at >= 0:
+                end += weights[at] * vector
+            if accumulated:
+                spent += rests[max(at + 1, 0)] * vector
+            vector = self._walk.step @ vector
+        return end, spent / self._rate
 
 
 def _mix(series: Floats, mean: float) -> Floats:
