@@ -105,6 +105,11 @@ class Fault(Exception):
         return DeckError(self.message, self.place or Place(file), notes)
 
 
+class Overflow(Fault):
+    def __init__(self, what: str = "the result") -> None:
+        super().__init__(f"overflow: {what} is beyond the range of a double")
+
+
 class NoFormula(Fault):
     """A formula does not exist or is too large. The numbers can still be had."""
 

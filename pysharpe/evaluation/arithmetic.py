@@ -1,4 +1,4 @@
-"""Operators and mathematical functions, on numbers and arrays alike. No result is ever infinite or NaN."""
+"""Operators and mathematical functions, on numbers and arrays alike. Only `saturated` lets a result overflow."""
 
 from __future__ import annotations
 
@@ -11,8 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from pysharpe.errors import Fault
+from pysharpe.errors import Fault, Overflow
+from pysharpe.evaluation.trace import Power, Switch, Traced
 from pysharpe.values import Tails, Value, anywhere
+
+_MODEST = 1e50  # a factor up to this size leaves an overflowed number beyond 1e250, and its inverse negligible
 
 
 def finite(value: Any, what: str = "the result") -> Value:
@@ -21,7 +24,22 @@ def finite(value: Any, what: str = "the result") -> Value:
             return value
     elif math.isfinite(value):
         return float(value)
-    raise Fault(f"overflow: {what} is beyond the range of a double")
+    raise Overflow(what)
+
+
+def saturated(symbol: str, a: Value, b: Value, result: Value) -> Value:
+    """Like `finite`, but infinity may stand for an overflowed number wherever its true size cannot matter."""
+    huge_a, huge_b = np.isinf(a), np.isinf(b)
+    other = np.abs(np.where(huge_a, b, a))
+    if symbol == "*":
+        sound = other > 1 / _MODEST
+    elif symbol == "^":
+        sound = np.abs(b) >= 1
+    else:
+        sound = (other < _MODEST) | ((symbol != "/") & (np.sign(a) == np.sign(b if symbol == "+" else -b)))
+    if anywhere(np.isnan(result) | ((huge_a | huge_b) & ~sound)):
+        raise Overflow
+    return result if np.ndim(result) else float(result)
 
 
 def _divide(a: Value, b: Value) -> Value:
@@ -92,12 +110,26 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
 }
 
 
-def switches(name: str, arguments: list[Value], result: Value) -> list[tuple[Value, Value, Value]]:
-    """For a function that is smooth only in pieces: which piece a call fell in, and the numbers that decide it."""
+# The functions that are right for an overflowed argument.
+SATURATING: dict[str, Callable[..., Any]] = {
+    **{name: FUNCTIONS[name][0] for name in ("min", "max", "abs", "fabs", "atan")},
+    "exp": lambda x: Tails(np.exp(x), -np.expm1(x)),
+    "power": lambda a, b: saturated("^", a, b, _power(a, b)),
+}
+
+
+def traced(name: str, arguments: list[Value], result: Any) -> list[Traced]:
+    """What an integrator must know of a call: which smooth piece it fell in, or what power it took."""
     if name in ("floor", "ceil"):
-        return [(result, arguments[0], 0.0)]
+        return [Switch(result, arguments[0], 0.0)]
+    if name == "exp":
+        return [Power(math.e, arguments[0])]
+    if name in ("power", "^"):
+        return [Power(*arguments)]
+    if name == "/":
+        return [Power(arguments[1], -1.0)]
     if name in ("abs", "fabs"):
         arguments = [*arguments, 0.0]
     elif name not in ("min", "max"):
         return []
-    return [((a > b) * 1.0, a, b) for a, b in itertools.combinations(arguments, 2)]
+    return [Switch((a > b) * 1.0, a, b) for a, b in itertools.combinations(arguments, 2)]

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from pysharpe.errors import DeckWarning, Place
+from pysharpe.evaluation.trace import Trace
 from pysharpe.events import Monitor
 from pysharpe.limits import Limits
 from pysharpe.syntax.source import Line
-from pysharpe.values import Value
 
 _WARNINGS_PER_PLACE = 3
 _FRAMES = 1_000_000
@@ -31,8 +31,7 @@ class Context:
         self.passes = 1  # the product of the lengths of the running loops
         self.asked: dict[tuple[Any, ...], str] = {}  # the measures being worked out, outermost first
         self.changes = 0  # how many binds have changed a value
-        # If a list: for each comparison or rounding, its outcome and the two numbers that decide it.
-        self.switches: list[tuple[Value, Value, Value]] | None = None
+        self.trace: Trace | None = None  # while a time-dependent rate is evaluated
         self._warned: dict[Place, set[str]] = {}
 
     def warn(self, message: str, place: Place | None = None) -> None:
@@ -44,12 +43,12 @@ class Context:
             self.monitor.warning(DeckWarning(message, place))
 
     @contextmanager
-    def tracing(self, switches: list[tuple[Value, Value, Value]] | None) -> Iterator[None]:
-        outer, self.switches = self.switches, switches
+    def tracing(self, trace: Trace | None) -> Iterator[None]:
+        outer, self.trace = self.trace, trace
         try:
             yield
         finally:
-            self.switches = outer
+            self.trace = outer
 
     def note(self, text: str) -> None:
         if self.verbose:

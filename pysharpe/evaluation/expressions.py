@@ -13,6 +13,7 @@ from pysharpe.evaluation import arithmetic
 from pysharpe.evaluation.arithmetic import COMPARISONS, OPERATORS, finite
 from pysharpe.evaluation.passes import Steps
 from pysharpe.evaluation.scope import FUNCTION, MARKING, MODEL, Markings, Routine, Scope
+from pysharpe.evaluation.trace import Reading, Switch, Trace
 from pysharpe.limits import MAX_CALL_DEPTH, MAX_MODEL_DEPTH
 from pysharpe.syntax import tree
 from pysharpe.syntax.vocabulary import TOKEN_OF, takes_time
@@ -126,7 +127,7 @@ def _unary(node: tree.Unary, scope: Scope) -> Answer:
     if node.operator == "not":
         return (operand == 0) * 1.0
     try:
-        return arithmetic.exponential(operand)
+        return _built_in("exp", [operand], scope)
     except Fault as fault:
         raise fault.passing("^", node.at) from None
 
@@ -147,7 +148,11 @@ def _operations(node: tree.Operations, scope: Scope) -> Answer:
             right = right.p
         try:
             result = operation(left, right)
-            if type(result) is not float or not math.isfinite(result):
+            if (trace := scope.context.trace) is not None:
+                if operator in "/^":
+                    trace.entries += arithmetic.traced(operator, [left, right], result)
+                result = arithmetic.saturated(operator, left, right, result) if trace.saturating else finite(result)
+            elif type(result) is not float or not math.isfinite(result):
                 result = finite(result)
         except Fault as fault:
             raise fault.passing(operator, at) from None
@@ -158,8 +163,10 @@ def _logical(operator: str, left: Value, operand: tree.Node, scope: Scope) -> Va
     if operator in COMPARISONS:
         right = node_value(operand, scope)
         outcome = COMPARISONS[operator](left, right) * 1.0
-        if scope.context.switches is not None:
-            scope.context.switches.append((outcome, left, right))
+        if (trace := scope.context.trace) is not None:
+            trace.entries.append(Switch(outcome, left, right))
+            if trace.saturating:
+                arithmetic.saturated("-", left, right, left - right)
         return outcome
     # The right side is evaluated only where it decides, so `x > 0 and 1/x < 2` is safe.
     undecided = left != 0 if operator == "and" else left == 0
@@ -192,12 +199,13 @@ def _call(node: tree.Call, scope: Scope) -> Answer:
 def _built_in(name: str, arguments: list[Value], scope: Scope) -> Answer:
     function, count = arithmetic.FUNCTIONS[name]
     check_count(name, len(arguments), count or max(len(arguments), 1))
-    result = function(*arguments)
-    if isinstance(result, Tails):
-        return result
-    if scope.context.switches is not None:
-        scope.context.switches += arithmetic.switches(name, arguments, result)
-    return finite(result)
+    trace, unchecked = scope.context.trace, None
+    if trace is not None and trace.saturating and (unchecked := arithmetic.SATURATING.get(name)) is None:
+        arguments = [finite(argument) for argument in arguments]
+    result = (unchecked or function)(*arguments)
+    if trace is not None:
+        trace.entries += arithmetic.traced(name, arguments, result)
+    return result if unchecked or isinstance(result, Tails) else finite(result)
 
 
 def _sum(node: tree.Call, scope: Scope) -> Value:
@@ -211,7 +219,7 @@ def _sum(node: tree.Call, scope: Scope) -> Value:
         for block in indices.blocks():
             total = total + node_value(term, scope.with_local(index.name, float(block[0])))
             rest, terms = block[1:], None
-            if len(rest) > _LONG_SUM and not isinstance(total, np.ndarray) and scope.context.switches is None:
+            if len(rest) > _LONG_SUM and not isinstance(total, np.ndarray) and scope.context.trace is None:
                 terms = at_once(lambda inner: node_value(term, inner), scope.with_local_batch(index.name, rest))
             if terms is None:
                 for point in rest.tolist():
@@ -249,6 +257,9 @@ def consult(node: tree.Measure, scope: Scope, method: str, time: Answer | None =
         asked[key] = name
         try:
             inner = model.scope(dict(zip(model.parameters, arguments, strict=True)), scope)
+            if (trace := scope.context.trace) is not None:
+                finite(sum(0 * plain(each) for each in (time, *arguments) if each is not None))
+                return _traced_measure(trace, model, method, answering, inner, time, parts)
             if parts:
                 return answering(inner, *parts) if time is None else answering(inner, time, *parts)
             return answering(inner) if time is None else answering(inner, time)  # without *, which uses the C stack
@@ -256,6 +267,27 @@ def consult(node: tree.Measure, scope: Scope, method: str, time: Answer | None =
             del asked[key]
     except Fault as fault:
         raise fault.passing(f"{node.name}(...)", node.at) from None
+
+
+def _traced_measure(
+    trace: Trace,
+    model: Answering,
+    method: str,
+    answering: Callable[..., Any],
+    scope: Scope,
+    time: Value | None,
+    parts: list[str],
+) -> Any:
+    """A model that a time-dependent rate reads. It keeps what it works out, so nothing in it may saturate."""
+    saturating, trace.saturating = trace.saturating, False
+    try:
+        if time is None:
+            return answering(scope, *parts) if parts else answering(scope)
+        found = answering(scope, time, *parts) if parts else answering(scope, time)
+        trace.entries.append(Reading(time, trace.behind(model, method, scope, parts)))
+        return found
+    finally:
+        trace.saturating = saturating
 
 
 def _cycle(open_models: list[str], name: str) -> Fault:

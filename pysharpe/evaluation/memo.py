@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from pysharpe.evaluation.scope import LAST_MODEL, MODEL, Names, Scope
+from pysharpe.evaluation.trace import Traced
 from pysharpe.values import NeedsScalar, Tails, varies
 
 T = TypeVar("T")
@@ -62,7 +63,7 @@ class _Entry(NamedTuple):
     result: Any
     size: int
     values: list[Any]  # held, so that the identities of arrays, which stand for them in the key, are not reused
-    switches: list[Any]
+    traced: list[Traced]
 
 
 class Memo(Generic[T]):
@@ -76,7 +77,8 @@ class Memo(Generic[T]):
         self._held = 0
 
     def get(self, scope: Scope, compute: Callable[[Scope], T] | None = None) -> T:
-        local, shared, traced = scope.local.get, scope.shared.get, scope.context.switches
+        local, shared, trace = scope.local.get, scope.shared.get, scope.context.trace
+        traced = None if trace is None else trace.entries
         for signature in self._signatures:
             try:
                 key = _key(signature, traced is None, [*map(local, signature[0]), *map(shared, signature[1])])
@@ -85,7 +87,7 @@ class Memo(Generic[T]):
             if (entry := self._entries.pop(key, None)) is not None:
                 self._entries[key] = entry
                 if traced is not None:  # the caller must see the same comparisons as when it was computed
-                    traced += entry.switches
+                    traced += entry.traced
                 return entry.result
         self._trim()
         before = len(traced or ())

@@ -42,7 +42,7 @@ class NetRules:
     def evaluate(self, function: Callable[[Scope], Value], markings: Markings, scope: Scope | None = None) -> Floats:
         """A value for each marking: at once if the expression allows, and else once for each distinct case."""
         scope = scope or self._scope
-        if scope.context.switches is not None:  # a comparison of tokens is no switch in time
+        if scope.context.trace is not None:  # a comparison of tokens is no switch in time
             with scope.context.tracing(None):
                 return self.evaluate(function, markings, scope)
         if len(markings) > _BATCH:

@@ -1,0 +1,44 @@
+"""What the evaluation of a time-dependent rate met that could make it jump, or hide a pulse between two times."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from pysharpe.values import Value
+
+
+class Switch(NamedTuple):
+    """A comparison or a rounding: its outcome, and the two numbers that decide it."""
+
+    outcome: Value
+    left: Value
+    right: Value
+
+
+class Power(NamedTuple):
+    """A power, an `exp`, or a divisor with the exponent -1."""
+
+    base: Value
+    exponent: Value
+
+
+class Reading(NamedTuple):
+    """A measure of another model at a time, with the distributions that say where it jumps or peaks."""
+
+    time: Value
+    distributions: Sequence[Any]
+
+
+Traced: TypeAlias = Switch | Power | Reading
+
+
+class Trace:
+    """`behind(model, method, scope, parts)` gives the distributions for a `Reading`.
+
+    While `saturating`, an intermediate may overflow if the result does not depend on its size, as in 1/(1 + exp(t)).
+    """
+
+    def __init__(self, behind: Callable[[Any, str, Any, list[str]], Sequence[Any]], saturating: bool) -> None:
+        self.behind, self.saturating = behind, saturating
+        self.entries: list[Traced] = []

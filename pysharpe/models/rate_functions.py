@@ -1,0 +1,208 @@
+"""The rates of a nonhomogeneous chain as functions of time, with what their evaluation shows of jumps and pulses."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from pysharpe.distributions.base import Distribution
+from pysharpe.distributions.landmarks import NO_LANDMARKS, Landmarks, merged
+from pysharpe.distributions.phase import Occupancy
+from pysharpe.errors import Fault, Overflow
+from pysharpe.evaluation.expressions import value
+from pysharpe.evaluation.scope import Scope
+from pysharpe.evaluation.trace import Power, Reading, Switch, Trace, Traced
+from pysharpe.models.base import Model
+from pysharpe.models.boolean import BooleanModel
+from pysharpe.models.chain import ChainModel
+from pysharpe.models.lifetime import Lifetime
+from pysharpe.models.rows import Entry
+from pysharpe.models.states import Layout
+from pysharpe.models.stochastic import Stochastic
+from pysharpe.solvers.chains.rate_survey import Survey
+from pysharpe.values import Floats, Mask, NeedsScalar
+
+
+class RateFunctions:
+    """Evaluates the rates long after the model was asked for. `reach` has fixed every name that they use."""
+
+    def __init__(self, layout: Layout, fixed: Floats, varying: dict[int, Entry], clock: str, scope: Scope) -> None:
+        self.source, self.target = layout.source, layout.target
+        self._fixed, self._varying, self._clock, self._scope = fixed, varying, clock, scope
+        self._saturating = False
+        self.vectorized = True
+
+    def without(self, edges: Mask) -> RateFunctions:
+        fewer = copy.copy(self)
+        fewer._fixed = self._fixed * ~edges
+        fewer._varying = {at: entry for at, entry in self._varying.items() if not edges[at]}
+        return fewer
+
+    def excuse(self, fault: Fault) -> None:
+        if not isinstance(fault, Overflow):
+            self._scope.context.warn(f"{fault.message}; the state that this rate leaves is empty by then", fault.place)
+
+    def at(self, times: Floats) -> Floats:
+        return self._evaluate(times)[0]
+
+    def in_first_piece(self, times: Floats) -> int:
+        traces = _Traces(self._evaluate(times, surveying=True)[1], len(times))
+        if traces.same_piece or len(times) == 2:
+            return len(times) if traces.same_piece else 1
+        if (count := traces.first_change()) is not None:
+            return count if count == 1 else self.in_first_piece(times[:count])  # a branch may hide an earlier one
+        half = len(times) // 2
+        count = self.in_first_piece(times[: half + 1])
+        return count if count <= half else half + self.in_first_piece(times[half:])
+
+    def survey(self, times: Floats) -> Survey | None:
+        rates, entries = self._evaluate(times, surveying=True)
+        traces = _Traces(entries, len(times))
+        return traces.survey(rates) if traces.same_piece else None
+
+    def _evaluate(self, times: Floats, surveying: bool = False) -> tuple[Floats, list[list[Traced]]]:
+        """A row for each edge; and one trace of arrays, or else a trace for each time."""
+        rates = np.repeat(self._fixed[:, None], len(times), axis=1)
+        found, trace = self._at_once(times)
+        if found is not None and not (surveying and any(map(_moves, trace))):
+            traces = [trace]
+        else:
+            columns, traces = map(list, zip(*map(self._at, times.tolist()), strict=True))
+            found = np.array(columns).T
+        self.vectorized = len(traces) == 1
+        rates[list(self._varying)] = found.reshape(-1, len(times))
+        return rates, traces
+
+    def _at_once(self, times: Floats) -> tuple[Floats | None, list[Traced]]:
+        """None says to go time by time, which also places any error."""
+        scope, trace = self._scope.with_shared_batch({self._clock: times}), Trace(_behind, self._saturating)
+        found = np.empty((len(self._varying), len(times)))
+        try:
+            with scope.context.tracing(trace):
+                for row, entry in enumerate(self._varying.values()):
+                    found[row] = value(entry.row.values[0], entry.scope(scope))
+        except (NeedsScalar, Fault):
+            return None, []
+        return (found if found.min(initial=0.0) >= 0 and found.max(initial=0.0) < np.inf else None), trace.entries
+
+    def _at(self, time: float) -> tuple[list[float], list[Traced]]:
+        try:
+            return self._traced_at(time, False)
+        except Overflow as overflow:
+            try:
+                rates, entries = self._traced_at(time, True)
+            except Overflow:
+                raise overflow from None
+            if not np.isfinite(rates).all():
+                raise
+            self._saturating = True
+            return rates, entries
+
+    def _traced_at(self, time: float, saturating: bool) -> tuple[list[float], list[Traced]]:
+        scope, trace = self._scope.isolated().with_shared({self._clock: time}), Trace(_behind, saturating)
+        try:
+            with scope.context.tracing(trace):
+                return [entry.rate(scope) for entry in self._varying.values()], trace.entries
+        except Fault as fault:
+            fault.message += f", at {self._clock} = {time:.6g}"
+            raise
+
+
+def _moves(entry: Traced) -> bool:
+    """Whether it is a reading of a model whose own numbers differ from time to time."""
+    return isinstance(entry, Reading) and not all(each.fixed for each in entry.distributions)
+
+
+def _behind(model: Model, method: str, scope: Scope, parts: list[str]) -> Sequence[Distribution]:
+    """The distributions whose landmarks are those of a measure at a time."""
+    measure = method.removeprefix("measure_")
+    if not isinstance(model, Lifetime) or measure in ("mission", "rvalue") or model.definition.kind == "dtmc":
+        return []  # the argument is no time, or a count of steps that only `floor` or the like can give
+    if isinstance(model, ChainModel) and parts and measure in ("tvalue", "value"):
+        return [model.within(scope, np.array([model.state(scope, parts[0])]))]
+    if measure in ("tvalue", "value", "pdf", "hazard"):
+        return [model.distribution(scope, *parts)]
+    if isinstance(model, ChainModel):
+        earning = np.flatnonzero(model.rewards(scope))
+        groups = earning[:, None] if model.definition.kind == "semimark" else [earning]
+        return [model.within(scope, states) for states in groups]
+    if isinstance(model, Stochastic):
+        return [Occupancy(model.process(scope), np.zeros(1, int))]
+    return [model.distribution(scope)] if isinstance(model, BooleanModel) else []
+
+
+class _Traces:
+    """The traces at some times as tables, with a row for each entry and a column for each time."""
+
+    def __init__(self, traces: list[list[Traced]], count: int) -> None:
+        self._traces, self._count = traces, count
+        self._switches, self._read = self._table(Switch), self._readings()
+        self.same_piece = all(
+            table is not None and (table[:, 0] == table[:, 0, :1]).all() for table in (self._switches, self._read)
+        )
+
+    def first_change(self) -> int | None:
+        """The first time at which an outcome that all the times have is another than at the first."""
+        outcomes = [] if self._read is None else list(self._read[:, 0])
+        if self._switches is not None:
+            outcomes += list(self._switches[:, 0])
+        elif len(self._traces) == 1:
+            switches = (entry.outcome for entry in self._traces[0] if type(entry) is Switch)
+            outcomes += [np.asarray(outcome) for outcome in switches if np.shape(outcome) == (self._count,)]
+        table = np.array(outcomes).reshape(-1, self._count)
+        changed = (table != table[:, :1]).any(axis=0)
+        return int(changed.argmax()) if changed.any() else None
+
+    def _table(self, kind: type[Switch] | type[Power]) -> Floats | None:
+        """By entry, field and time. None if the times took different branches."""
+        chosen = [[entry for entry in trace if type(entry) is kind] for trace in self._traces]
+        if len(chosen) > 1:
+            if len(set(map(len, chosen))) > 1:
+                return None
+            return np.array(chosen, float).reshape(self._count, -1, len(kind._fields)).transpose(1, 2, 0)
+        arrays = [entry for entry in chosen[0] if np.ndarray in map(type, entry)]
+        table = np.empty((len(arrays), len(kind._fields), self._count))
+        for row, entry in enumerate(arrays):
+            for field, values in enumerate(entry):
+                if type(values) is np.ndarray and values.shape not in ((), (self._count,)):
+                    return None
+                table[row, field] = values
+        return table
+
+    def _readings(self) -> Floats | None:
+        """For each reading, the breaks that its time has passed, the knots that it has passed, and that time."""
+        chosen = [[entry for entry in trace if type(entry) is Reading] for trace in self._traces]
+        if len(set(map(len, chosen))) > 1:
+            return None
+        rows = []
+        for readings in zip(*chosen, strict=True):
+            times = np.ravel([reading.time for reading in readings])
+            if len(times) == self._count:
+                until = float(times.max())
+                passed = [_passed(_landmarks(each.distributions, until), np.ravel(each.time)) for each in readings]
+                rows.append(np.hstack(passed))
+            elif np.ndim(readings[0].time):
+                return None
+        return np.array(rows).reshape(-1, 3, self._count)
+
+    def survey(self, rates: Floats) -> Survey:
+        assert self._switches is not None
+        assert self._read is not None
+        powers, sides = self._table(Power), self._switches[:, 1:]
+        powers = np.zeros((0, 2, self._count)) if powers is None else powers
+        margins = np.vstack([sides[:, 0] - sides[:, 1], self._read[:, 2]])
+        sizes = np.append(np.abs(sides).max(axis=(1, 2)), self._read[:, 2].max(axis=1))
+        finite = np.isfinite(sizes)
+        return Survey(rates, margins[finite], sizes[finite], powers[:, 0], powers[:, 1], self._read[:, 1])
+
+
+def _landmarks(distributions: Sequence[Distribution], until: float) -> Landmarks:
+    return merged([each.landmarks(until) for each in distributions]) if until > 0 else NO_LANDMARKS
+
+
+def _passed(landmarks: Landmarks, times: Floats) -> Floats:
+    return np.array(
+        [np.searchsorted(landmarks.breaks, times, "right"), np.searchsorted(landmarks.knots(), times), times]
+    )
