@@ -6,7 +6,7 @@ import mpmath
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ask, close, error_of, warnings_of
+from support import ask, close, error_of, net_text, warnings_of
 
 from pysharpe.solvers.chains import collocation, trajectory
 
@@ -130,7 +130,13 @@ def test_a_fault_is_not_taken_for_rest(rate, cause):
 
 @pytest.mark.parametrize(
     ("rate", "integral"),
-    [("1/(1 + exp(t))", math.log(2)), ("t^5*exp(-t)/100", 1.2), ("1/(1 + t)^4", 1 / 3), ("0*t", 0)],
+    [
+        ("1/(1 + exp(t))", math.log(2)),
+        ("t^5*exp(-t)/100", 1.2),
+        ("1/(1 + t)^4", 1 / 3),
+        ("0*t", 0),
+        ("exp(sin(t) - 10*t)*(10 - cos(t))/(2 + sin(t))*(2 + sin(t))", 1),
+    ],
 )
 def test_a_rate_that_dies_away_though_its_arithmetic_overflows(rate, integral):
     assert ask(life(rate), "pinf(v)") == close([math.exp(-integral)], 1e-9)
@@ -161,6 +167,33 @@ NARROW = "block b\ncomp c lognormal(ln(500), 1e-4)\nend\n"
 )
 def test_a_rate_that_reads_a_submodel(below, rate, integral):
     assert ask(below + life(rate, "w"), "tvalue(1000; w)") == close([failed(integral)], 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("rate", "integral"), [("1e-3 + #(u)*(x > 500 and x < 501)", 2), ("x > 500 and x < 501", 1), ("x < 500*#(u)", 500)]
+)
+def test_a_window_in_a_net_that_takes_the_clock(rate, integral):
+    net = net_text(["u 1"], [f"f ind {rate}"], inputs=["u f 1"], header="srn n(x)")
+    assert ask(f"{net}\n{life('tputt(0; n, f; t)/100')}", "tvalue(1000; v)") == close([failed(integral / 100)], 1e-8)
+
+
+def test_a_block_over_a_phased_rate():
+    deck = life("1e-3 + 9e-3*(t >= 100)") + "block b\ncomp a cdf(v)\ncomp c exp(1e-3)\nseries s a c\nend"
+    assert ask(deck, "mean(b)") == close([failed(0.2) / 2e-3 + math.exp(-0.2) / 1.1e-2], 1e-8)
+
+
+def test_a_block_over_a_rare_late_mode():
+    deck = life("t < 20 or t > 1e12") + "block b\ncomp a cdf(v)\nkofn s 2, 2, a\nend"
+    assert ask(deck, "mean(b)") == close([0.5 + math.exp(-40) * 1e12], 1e-8)
+
+
+def test_a_race_with_a_narrow_pulse():
+    deck = life("1e3*exp(-(((t - 500)/1e-3)^2))") + "semimark s\na x cdf(v)\na y exp(1e-3)\nend\nend"
+
+    def density(x):  # of the pulse's hit at 500 + x/1000, while the other clock runs
+        return mpmath.exp(-(x**2) - mpmath.sqrt(mpmath.pi) * mpmath.erfc(-x) / 2 - 0.5 - x * 1e-6)
+
+    assert ask(deck, "prob(s, x)") == close([mpmath.quad(density, [-8, 0, 8])], 1e-8)
 
 
 def test_complements_are_kept():

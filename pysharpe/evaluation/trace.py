@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from pysharpe.values import Value
 
 
@@ -42,3 +44,12 @@ class Trace:
     def __init__(self, behind: Callable[[Any, str, Any, list[str]], Sequence[Any]], saturating: bool) -> None:
         self.behind, self.saturating = behind, saturating
         self.entries: list[Traced] = []
+
+    def summarize(self, first: int) -> None:
+        """Reduce the entries from `first` on, whose arrays run over a net's markings and not over times, to numbers."""
+        entries, self.entries[first:] = self.entries[first:], []
+        for entry in entries:
+            if not any(isinstance(field, np.ndarray) and field.ndim for field in entry):
+                self.entries.append(entry)
+            elif isinstance(entry, Switch):
+                self.entries.append(Switch(*[float(np.sum(field)) for field in entry]))

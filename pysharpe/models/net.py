@@ -13,6 +13,7 @@ from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import FUNCTION, NET_PARAMETER, Names, Scope
 from pysharpe.models.net_layout import NetLayout, net_layout, net_sketch
 from pysharpe.models.net_rules import NetRules
+from pysharpe.models.rows import numbers
 from pysharpe.models.stochastic import Stochastic, expected
 from pysharpe.sketch import Sketch
 from pysharpe.solvers.chains.process import Chain, Process
@@ -28,7 +29,7 @@ class Net(Stochastic):
         super().__init__(name, definition)
         self._layouts = Memo(lambda scope: net_layout(self, scope), lambda layout: 100 * len(layout.transitions))
         self._graphs: Memo[Reachability] = Memo(lambda scope: self._explore(scope, scope), lambda graph: graph.edges)
-        self._chains = Memo(self._tangible, lambda tangible: tangible.process.chain.footprint)
+        self._chains = Memo(self._traced_tangible, lambda tangible: tangible.process.chain.footprint)
 
     def scope(self, arguments: dict[str, Answer], caller: Scope) -> Scope:
         """Functions that the net calls see its parameters where the name is not otherwise bound."""
@@ -51,6 +52,18 @@ class Net(Stochastic):
         )
         context.note(f"{self.name}: explored {counted(len(graph.markings), 'marking')}")
         return graph
+
+    def _traced_tangible(self, scope: Scope) -> TangibleChain:
+        """A time-dependent rate above must see the same comparisons whether or not the graph was explored anew."""
+        if scope.context.trace is None:
+            return self._tangible(scope)
+        with scope.context.tracing(None):
+            tangible = self._tangible(scope)
+            markings = self._graphs.get(scope, lambda inner: self._explore(inner, scope)).markings
+        layout = self._layout(scope)
+        numbers(layout.tokens, scope)
+        NetRules(self, layout, scope, scope).firings(markings)
+        return tangible
 
     def _tangible(self, scope: Scope) -> TangibleChain:
         layout = self._layout(scope)

@@ -42,9 +42,14 @@ class NetRules:
     def evaluate(self, function: Callable[[Scope], Value], markings: Markings, scope: Scope | None = None) -> Floats:
         """A value for each marking: at once if the expression allows, and else once for each distinct case."""
         scope = scope or self._scope
-        if scope.context.trace is not None:  # a comparison of tokens is no switch in time
-            with scope.context.tracing(None):
-                return self.evaluate(function, markings, scope)
+        if (trace := scope.context.trace) is None:
+            return self._evaluate(function, markings, scope)
+        first = len(trace.entries)
+        found = self._evaluate(function, markings, scope)
+        trace.summarize(first)
+        return found
+
+    def _evaluate(self, function: Callable[[Scope], Value], markings: Markings, scope: Scope) -> Floats:
         if len(markings) > _BATCH:
             batches = np.array_split(np.arange(len(markings)), -(-len(markings) // _BATCH))
             return np.concatenate([self.evaluate(function, markings[rows], scope) for rows in batches])

@@ -24,6 +24,8 @@ from pysharpe.models.stochastic import Stochastic
 from pysharpe.solvers.chains.rate_survey import Survey
 from pysharpe.values import Floats, Mask, NeedsScalar
 
+_FAINT = 100.0  # it takes eight factors within e^100 of 1 for their product to underflow
+
 
 class RateFunctions:
     """Evaluates the rates long after the model was asked for. `reach` has fixed every name that they use."""
@@ -60,7 +62,7 @@ class RateFunctions:
     def survey(self, times: Floats) -> Survey | None:
         rates, entries = self._evaluate(times, surveying=True)
         traces = _Traces(entries, len(times))
-        return traces.survey(rates) if traces.same_piece else None
+        return traces.survey(rates, not rates[list(self._varying)].any()) if traces.same_piece else None
 
     def _evaluate(self, times: Floats, surveying: bool = False) -> tuple[Floats, list[list[Traced]]]:
         """A row for each edge; and one trace of arrays, or else a trace for each time."""
@@ -187,11 +189,15 @@ class _Traces:
                 return None
         return np.array(rows).reshape(-1, 3, self._count)
 
-    def survey(self, rates: Floats) -> Survey:
+    def survey(self, rates: Floats, silent: bool) -> Survey:
+        """If the varying rates are `silent`, all 0, only a factor that may have underflowed can wake them."""
         assert self._switches is not None
         assert self._read is not None
         powers, sides = self._table(Power), self._switches[:, 1:]
         powers = np.zeros((0, 2, self._count)) if powers is None else powers
+        if silent:
+            logs = np.abs(powers[:, 1] * np.log(np.abs(powers[:, 0])))
+            powers = powers[logs.max(axis=1) > _FAINT]
         margins = np.vstack([sides[:, 0] - sides[:, 1], self._read[:, 2]])
         sizes = np.append(np.abs(sides).max(axis=(1, 2)), self._read[:, 2].max(axis=1))
         finite = np.isfinite(sizes)
