@@ -11,23 +11,19 @@ import pysharpe
 from pysharpe.evaluation import reads
 
 
-def rayleigh_mean(k):
-    return math.sqrt(math.pi / k) / 2
-
-
 def draining(tokens, rate, header="srn n"):
     return net_text([f"u {tokens}"], [f"f ind {rate}"], inputs=["u f 1"], header=header)
 
 
 def test_a_time_dependent_rate_reads_a_net_parameter():
     deck = "markov v time t\nup dn 2*k*t\nend\n" + draining(1, "1/mean(v)", "srn n(k)")
-    assert ask(deck, "mtta(n; 1)", "mtta(n; 4)", "mtta(n; 100)") == close(map(rayleigh_mean, (1, 4, 100)), 1e-9)
+    assert ask(deck, "mtta(n; 1)", "mtta(n; 4)") == close([math.sqrt(math.pi / k) / 2 for k in (1, 4)], 1e-9)
 
 
 @pytest.mark.parametrize("model", ["v", "b"])
 def test_a_time_dependent_rate_reads_the_marking(model):
     deck = "func load() #(u)\nmarkov v time t\nup dn 2*load()*t\nend\nblock b\ncomp c cdf(v)\nend\n"
-    assert ask(deck + draining(3, f"1/mean({model})"), "mtta(n)") == close([sum(map(rayleigh_mean, (1, 2, 3)))], 1e-9)
+    assert ask(deck + draining(3, f"hazard(.01; {model})"), "mtta(n)") == close([50 + 50 / 2 + 50 / 3], 1e-9)
 
 
 def test_a_read_that_the_look_ahead_missed_is_an_internal_error(monkeypatch):

@@ -13,7 +13,7 @@ from pysharpe.evaluation import arithmetic
 from pysharpe.evaluation.arithmetic import COMPARISONS, OPERATORS, finite
 from pysharpe.evaluation.passes import Steps
 from pysharpe.evaluation.scope import FUNCTION, MARKING, MODEL, Markings, Routine, Scope
-from pysharpe.evaluation.trace import Reading, Switch, Trace
+from pysharpe.evaluation.trace import Switch
 from pysharpe.limits import MAX_CALL_DEPTH, MAX_MODEL_DEPTH
 from pysharpe.syntax import tree
 from pysharpe.syntax.vocabulary import TOKEN_OF, takes_time
@@ -259,7 +259,7 @@ def consult(node: tree.Measure, scope: Scope, method: str, time: Answer | None =
             inner = model.scope(dict(zip(model.parameters, arguments, strict=True)), scope)
             if (trace := scope.context.trace) is not None:
                 finite(sum(0 * plain(each) for each in (time, *arguments) if each is not None))
-                return _traced_measure(trace, model, method, answering, inner, time, parts)
+                return trace.ask(model, method, answering, inner, time, parts)
             if parts:
                 return answering(inner, *parts) if time is None else answering(inner, time, *parts)
             return answering(inner) if time is None else answering(inner, time)  # without *, which uses the C stack
@@ -267,27 +267,6 @@ def consult(node: tree.Measure, scope: Scope, method: str, time: Answer | None =
             del asked[key]
     except Fault as fault:
         raise fault.passing(f"{node.name}(...)", node.at) from None
-
-
-def _traced_measure(
-    trace: Trace,
-    model: Answering,
-    method: str,
-    answering: Callable[..., Any],
-    scope: Scope,
-    time: Value | None,
-    parts: list[str],
-) -> Any:
-    """A model that a time-dependent rate reads. It keeps what it works out, so nothing in it may saturate."""
-    saturating, trace.saturating = trace.saturating, False
-    try:
-        if time is None:
-            return answering(scope, *parts) if parts else answering(scope)
-        found = answering(scope, time, *parts) if parts else answering(scope, time)
-        trace.entries.append(Reading(time, trace.behind(model, method, scope, parts)))
-        return found
-    finally:
-        trace.saturating = saturating
 
 
 def _cycle(open_models: list[str], name: str) -> Fault:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pysharpe.values import Value
+from pysharpe.values import Answer, Value, plain
 
 
 class Switch(NamedTuple):
@@ -42,8 +42,22 @@ class Trace:
     """
 
     def __init__(self, behind: Callable[[Any, str, Any, list[str]], Sequence[Any]], saturating: bool) -> None:
-        self.behind, self.saturating = behind, saturating
+        self._behind, self.saturating = behind, saturating
         self.entries: list[Traced] = []
+
+    def ask(
+        self, model: Any, method: str, answering: Callable[..., Any], scope: Any, time: Answer | None, parts: list[str]
+    ) -> Any:
+        """Take a measure of another model. That keeps what it works out, so nothing in it may saturate."""
+        saturating, self.saturating = self.saturating, False
+        try:
+            if time is None:
+                return answering(scope, *parts) if parts else answering(scope)
+            found = answering(scope, time, *parts) if parts else answering(scope, time)
+            self.entries.append(Reading(plain(time), self._behind(model, method, scope, parts)))
+            return found
+        finally:
+            self.saturating = saturating
 
     def summarize(self, first: int) -> None:
         """Reduce the entries from `first` on, whose arrays run over a net's markings and not over times, to numbers."""
