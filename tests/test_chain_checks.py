@@ -271,3 +271,9 @@ def test_sojourn_times_of_the_wrong_scale_end_the_run(monkeypatch):
     monkeypatch.setattr(iterative, "stationary", lambda *given: iterate(*given) * (1 + 0.01 * unit(401, 0)))
     with pytest.raises(Fault, match=r"iteration did not keep the total .* elimination did not keep the total"):
         balance.sojourn_solver(rates, exits, UNWATCHED)(unit(400, 0))
+
+
+def test_a_floor_that_was_guessed_too_high_is_lowered(monkeypatch):
+    monkeypatch.setattr(krylov, "_HELD_BACK", 0)
+    monkeypatch.setattr(Krylov, "_guessed_floor", lambda *_: 1e-3)
+    assert by_krylov(pool(400), [1e5], np.eye(400)[[15]]) == close(pool_at(400, 1e5)[15], 2e-9)

@@ -28,11 +28,11 @@ from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats
 
 _ERROR = 4e-9  # relative, in each result; the aim is 5e-9
-_FIRST_STEP_ERROR, _LEAST_STEP_ERROR = 3e-11, 3e-13  # the tolerance falls as steps are taken, so their sum stays small
+_MARCH_ERROR, _LEAST_STEP_ERROR = 1e-9, 3e-13  # a step may use a falling share of what is left of the first
 _FLOORS = 1e-30, 1e-280  # of each state's weight
 _NEGLIGIBLE = 1e-255  # share of the largest reward, below which a result is given as 0
 _LEAST_STEPS, _MOST_STEPS = 3, 4096  # to a time that is asked for, in the first march and in the last
-_FALL = 10.0  # by which a reward may fall within a step, in a march that is repeated
+_FALL = 3.0  # by which a reward may fall within a step, in a march that is repeated
 _HOPELESS = 1e-3  # jumps in a step; if one so short fails, the fault is not its length
 _KEPT_STATES = 200_000  # of the factorizations that are kept
 _PATIENT_JUMPS, _PATIENT_SECONDS = 40_000, 5.0  # one stretch of uniformization may take the more of these
@@ -42,6 +42,8 @@ _PATIENT_STEPS = 500  # Krylov steps that cannot grow; a wave that circles may n
 _SPAN = 14.0  # the shift times the step
 _FIRST_LOOKAHEAD = 5  # implicit Euler steps in the first weights, when most states are still empty
 _UNIFORM_JUMPS = 2000  # of uniformization, that cost about as much as one Krylov step
+_HELD_BACK = 8  # steps that could not grow, after which the floor is raised
+_FLOOR_SHARE = 0.003  # of a guessed result, for the floors of all states together
 _DAMPED_GROWTH = (7, 8), (31, 2)  # up to this dimension, the next step is longer by this factor
 _BOUNDED_GROWTH = (8, 64), (16, 16), (32, 4), (44, 2)
 
@@ -71,18 +73,18 @@ class Krylov:
         rewards = rewards / np.where(largest > 0, largest, 1.0)
         results, errors = np.zeros((2, len(rewards), len(times)))
         left = np.ones(len(times), bool)
-        floor, least_steps = _FLOORS[0], float(_LEAST_STEPS)
+        floor, least_steps, may_raise = _FLOORS[0], float(_LEAST_STEPS), True
         while left.any():
             tally = _Tally(times[left], rewards, accumulated)
-            self._march(tally, floor, least_steps)
+            used = self._march(tally, floor, least_steps, may_raise)
             found, scale = tally.results, times[left] if accumulated else 1.0
-            by_floor = tally.error * floor * (_FIRST_LOOKAHEAD + 1) * (len(self._start) * scale + 1)
+            by_floor = tally.error * used * (_FIRST_LOOKAHEAD + 1) * (len(self._start) * scale + 1)
             bound = tally.error * tally.peaks + by_floor
             zero = (np.abs(found) + bound <= _NEGLIGIBLE * scale) | (largest == 0)
             results[:, left], errors[:, left] = np.where(zero, 0.0, found), np.where(zero, 0.0, bound / np.abs(found))
             failed = ~(zero | (bound <= _ERROR * found))  # a NaN fails
-            if floor > _FLOORS[1] and (failed & ~(2 * by_floor <= _ERROR * found)).any():
-                floor = _FLOORS[1]
+            if used > _FLOORS[1] and (failed & ~(2 * by_floor <= _ERROR * found)).any():
+                floor, may_raise = floor if used > floor else _FLOORS[1], False
             elif failed.any():
                 if least_steps >= _MOST_STEPS or not 2 * tally.error <= _ERROR:
                     worst = errors.max()
@@ -94,8 +96,8 @@ class Krylov:
         self._watcher.note(f"shift-and-invert Krylov: relative error {errors.max():.1e}, {kind} from the defect")
         return results * largest
 
-    def _march(self, tally: _Tally, floor: float, least_steps: float) -> None:
-        """Steps are powers of two, so that a factorization serves many."""
+    def _march(self, tally: _Tally, floor: float, least_steps: float, may_raise: bool) -> float:
+        """Gives the highest floor that it used. Steps are powers of two, so that a factorization serves many."""
         size = len(self._start)
         vector = np.append(self._start, np.zeros(len(tally.riders)))
         shortest = _UNIFORM_JUMPS / self._fastest
@@ -118,9 +120,18 @@ class Krylov:
                 vector, growth = self._krylov_step(tally, vector, length, floor)
                 length *= growth
                 held_back += growth <= 1
+                if may_raise and held_back == _HELD_BACK and tally.pending:
+                    floor, may_raise = max(floor, self._guessed_floor(tally, vector)), False
                 if self._may_oscillate and held_back > _PATIENT_STEPS:
                     raise _too_many_steps()
             check_total(vector[:size], self._start, "the Krylov method")
+        return floor
+
+    def _guessed_floor(self, tally: _Tally, vector: Floats) -> float:
+        """A floor that suits the results, as one implicit Euler step sees them. A wave needs a high one."""
+        guess = tally.seen(self._resolvent(1 / tally.next_time, tally.riders)(vector))
+        scale = len(self._start) * (tally.next_time if tally.accumulated else 1.0)
+        return _FLOOR_SHARE * float(guess[guess > 0].min(initial=scale)) / scale if guess.max() > 0 else 0.0
 
     def _uniform_step(self, tally: _Tally, vector: Floats, length: float, floor: float) -> Floats:
         size, until = len(self._start), min(tally.now + length, tally.next_time)
@@ -139,7 +150,7 @@ class Krylov:
             weights = weights + (ahead := resolve(ahead))
         if not (weights > 0).all() or not np.isfinite(weights).all():
             raise Fault("the Krylov method met a probability that is negative or not a number")
-        tolerance = max(_FIRST_STEP_ERROR / (1 + tally.steps / 4), _LEAST_STEP_ERROR)
+        tolerance = max((_MARCH_ERROR - tally.error) / (30 + tally.steps), _LEAST_STEP_ERROR)
         tolerance += 4 * arnoldi.ROUNDING * math.sqrt(len(vector))  # the norm of the start, in units of the weights
         method = arnoldi.bounded_step if self._may_oscillate else arnoldi.damped_step
         step = method(arnoldi.spaces(resolve, vector, weights), _SPAN, tolerance)
@@ -203,26 +214,26 @@ class _Tally:
         """A step that is accurate in every state, and passes no time that is asked for."""
         self._note(until, error, end)
         while self.pending and self.next_time <= until:
-            self._record(self._seen(end), self._seen(end))
+            self._record(self.seen(end), self.seen(end))
 
     def add_step(self, step: arnoldi.Step, shift: float, length: float, weights: Floats) -> Floats:
         """Gives the vector at the step's end."""
         start, basis = self.now, step.basis * weights
         self._longest = max(self._longest, length)
         self._note(start + length, step.error, weights)
-        seen = self._seen(basis)
+        seen = self.seen(basis)
         while self.pending and self.next_time <= self.now:
             coordinates = step.coordinates(shift * (self.next_time - start))
             self._record(coordinates @ seen, step.resolvent @ coordinates @ seen)
         return step.coordinates(step.length) @ basis
 
-    def _seen(self, vectors: Floats) -> Floats:
+    def seen(self, vectors: Floats) -> Floats:
         return vectors[..., self._rewards.shape[1] :] if self.accumulated else vectors @ self._rewards.T
 
     def _note(self, until: float, error: float, weights: Floats) -> None:
         self.now, self.error = until, self.error + error
         self._ends.append(until)
-        self._levels.append(np.abs(self._seen(weights)))
+        self._levels.append(np.abs(self.seen(weights)))
 
     def _record(self, result: Floats, ahead: Floats) -> None:
         recent = self._levels[bisect.bisect_left(self._ends, self.next_time - self._longest) :]
