@@ -158,6 +158,7 @@ NARROW = "block b\ncomp c lognormal(ln(500), 1e-4)\nend\n"
         (WINDOW + life("hazard(t; v)", "u") + "block b\ncomp c cdf(u)\nend\nfunc h(x) hazard(x; b)\n", "h(t)", 0.101),
         (life("exp(-(((t-500)/.1)^2))"), "hazard(t; v)", 0.1 * math.sqrt(math.pi)),
         (NARROW, "pdf(t; b)", 1),
+        ("markov m\nloop i,1,100\n$(i) $(i-1) 1\nend\nend\nend\n", "1e-3*pdf(t; m)", 1e-3),
         (NARROW, "(tvalue(t; b) - tvalue(max(t - 1, 0); b))", 1),
         ("block b\ncomp c erlang(1e4, 20)\nend\n", "pdf(t; b)", 1),
         ("block b(x)\ncomp c lognormal(ln(1 + x), 1e-3)\nend\n", "pdf(500; b; t)", math.exp(5e-7)),

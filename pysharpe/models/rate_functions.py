@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pysharpe.distributions.base import Distribution
-from pysharpe.distributions.landmarks import NO_LANDMARKS, Landmarks, merged
+from pysharpe.distributions.base import NO_SPAN, Distribution, joint_span
+from pysharpe.distributions.landmarks import NARROW, NO_LANDMARKS, merged
 from pysharpe.distributions.phase import Occupancy
 from pysharpe.errors import Fault, Overflow
 from pysharpe.evaluation.expressions import value
@@ -24,6 +24,8 @@ from pysharpe.models.stochastic import Stochastic
 from pysharpe.solvers.chains.rate_survey import Survey
 from pysharpe.values import Floats, Mask, NeedsScalar
 
+_SHARPEST_CHAIN = 32.0  # that of 1,000 stages. Sharper distributions name their peaks.
+_WIDTHS_APART = 6  # so that some sample is within three widths of a peak
 _FAINT = 100.0  # it takes eight factors within e^100 of 1 for their product to underflow
 
 
@@ -174,7 +176,7 @@ class _Traces:
         return table
 
     def _readings(self) -> Floats | None:
-        """For each reading, the breaks that its time has passed, the knots that it has passed, and that time."""
+        """By reading, row of `_position` and time. None if the times took different branches."""
         chosen = [[entry for entry in trace if type(entry) is Reading] for trace in self._traces]
         if len(set(map(len, chosen))) > 1:
             return None
@@ -183,11 +185,10 @@ class _Traces:
             times = np.ravel([reading.time for reading in readings])
             if len(times) == self._count:
                 until = float(times.max())
-                passed = [_passed(_landmarks(each.distributions, until), np.ravel(each.time)) for each in readings]
-                rows.append(np.hstack(passed))
+                rows.append(np.hstack([_position(each, until) for each in readings]))
             elif np.ndim(readings[0].time):
                 return None
-        return np.array(rows).reshape(-1, 3, self._count)
+        return np.array(rows).reshape(-1, 4, self._count)
 
     def survey(self, rates: Floats, silent: bool) -> Survey:
         """If the varying rates are `silent`, all 0, only a factor that may have underflowed can wake them."""
@@ -198,17 +199,24 @@ class _Traces:
         if silent:
             logs = np.abs(powers[:, 1] * np.log(np.abs(powers[:, 0])))
             powers = powers[logs.max(axis=1) > _FAINT]
-        margins = np.vstack([sides[:, 0] - sides[:, 1], self._read[:, 2]])
-        sizes = np.append(np.abs(sides).max(axis=(1, 2)), self._read[:, 2].max(axis=1))
+        margins = np.vstack([sides[:, 0] - sides[:, 1], self._read[:, 1]])
+        sizes = np.append(np.abs(sides).max(axis=(1, 2)), self._read[:, 1].max(axis=1))
         finite = np.isfinite(sizes)
-        return Survey(rates, margins[finite], sizes[finite], powers[:, 0], powers[:, 1], self._read[:, 1])
+        knots = self._read[:, 2:].reshape(-1, self._count)
+        return Survey(rates, margins[finite], sizes[finite], powers[:, 0], powers[:, 1], knots)
 
 
-def _landmarks(distributions: Sequence[Distribution], until: float) -> Landmarks:
-    return merged([each.landmarks(until) for each in distributions]) if until > 0 else NO_LANDMARKS
+def _position(reading: Reading, until: float) -> Floats:
+    """For each time of a reading: the breaks passed, the time itself, the knots passed, and the same on a log scale.
 
-
-def _passed(landmarks: Landmarks, times: Floats) -> Floats:
-    return np.array(
-        [np.searchsorted(landmarks.breaks, times, "right"), np.searchsorted(landmarks.knots(), times), times]
-    )
+    A chain of many stages has a peak but does not say where. Its sharpness tells how far apart knots may be.
+    """
+    times, distributions = np.ravel(reading.time), reading.distributions
+    landmarks = merged([each.landmarks(until) for each in distributions]) if until > 0 else NO_LANDMARKS
+    sharp = [each for each in distributions if each.sharpness > 1 / NARROW and each.span() != NO_SPAN]
+    spaced = np.zeros(len(times))
+    if sharp:
+        sharpness = min(max(each.sharpness for each in sharp), _SHARPEST_CHAIN)
+        spaced = np.log(np.maximum(times, joint_span(sharp)[0])) * sharpness / _WIDTHS_APART
+    breaks, knots = np.searchsorted(landmarks.breaks, times, "right"), np.searchsorted(landmarks.knots(), times)
+    return np.array([breaks, times, knots, spaced])
