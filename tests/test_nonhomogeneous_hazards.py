@@ -68,7 +68,7 @@ def test_a_broken_step_is_never_accepted(monkeypatch, damage):
     assert "did not converge" in error_of(life("2*t") + "expr tvalue(1; v)").message
 
 
-@pytest.mark.parametrize("shape", [0.2, 0.05])
+@pytest.mark.parametrize("shape", [0.2, 0.03])
 def test_the_mean_under_a_small_weibull_shape(shape):
     expected = 1e3 ** (1 / shape) * math.gamma(1 + 1 / shape)
     assert ask(life(f"1e-3*{shape}*t^({shape} - 1)"), "mean(v)") == close([expected], 1e-8)
@@ -89,6 +89,10 @@ def test_a_pole_after_a_switch(shape):
 @pytest.mark.parametrize(("rate", "mean"), [("(t > 1e40)/1e40", 2e40), ("1e3*(t > 100)", 100.001)])
 def test_a_rate_that_wakes_late(rate, mean):
     assert ask(life(rate), "mean(v)") == close([mean], 1e-9)
+
+
+def test_a_tail_too_heavy_for_a_moment():
+    assert "infinite" in error_of(life("(1 + t)^(-1.5)") + "expr mean(v)").message
 
 
 def test_a_rate_that_sleeps_and_wakes_again():
@@ -156,7 +160,7 @@ NARROW = "block b\ncomp c lognormal(ln(500), 1e-4)\nend\n"
         (WINDOW, "hazard(1000 - t; v)", 0.101),
         (WINDOW, "hazard(max(t - 100, 0); v)", 0.101),
         (WINDOW + life("hazard(t; v)", "u") + "block b\ncomp c cdf(u)\nend\nfunc h(x) hazard(x; b)\n", "h(t)", 0.101),
-        (life("exp(-(((t-500)/.1)^2))"), "hazard(t; v)", 0.1 * math.sqrt(math.pi)),
+        (life("1e-6 + exp(-(((t-500)/.1)^2))"), "hazard(t; v)", 1e-3 + 0.1 * math.sqrt(math.pi)),
         (NARROW, "pdf(t; b)", 1),
         ("markov m\nloop i,1,100\n$(i) $(i-1) 1\nend\nend\nend\n", "1e-3*pdf(t; m)", 1e-3),
         (NARROW, "(tvalue(t; b) - tvalue(max(t - 1, 0); b))", 1),

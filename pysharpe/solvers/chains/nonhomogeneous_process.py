@@ -78,17 +78,21 @@ class NonhomogeneousProcess(Process):
         """Go on until what is still in play cannot change the `least` result. True if the transient states empty."""
         path = self.path
         while self._left() > max(_EMPTY * path.floor, share * least() if len(path.steps) > _MANY_STEPS else 0.0):
-            if path.time >= FOREVER and self._still_to_end() <= _UNSETTLED * least():
+            if path.time >= FOREVER and self._at_rest(least()):
                 return False
             if path.time >= _LATEST:
                 raise Fault(f"the chain is still being absorbed at t = {_LATEST:g}, so its limit cannot be computed")
             try:
                 path.advance(min(_LATEST, max(path.time, 1e-3) * 1e3))
             except Overflow:
-                if path.time < _AGES or self._still_to_end() > _UNSETTLED * least():
+                if path.time < _AGES or not self._at_rest(least()):
                     raise
                 return False
         return True
+
+    def _at_rest(self, least: float) -> bool:
+        """What is never absorbed is a result too."""
+        return self._still_to_end() <= _UNSETTLED * min(least, self._left())
 
     def _still_to_end(self) -> float:
         """What would yet leave the transient states if that flow kept falling as over the last three decades."""
@@ -97,7 +101,8 @@ class NonhomogeneousProcess(Process):
         times = np.array([path.time / 1e3, path.time])
         step = path.steps[bisect.bisect_left(path.ends, times[0])]
         chances = np.array([step.weights(times[:1] - step.origin)[0] @ step.values, path.state]).T
-        flows = (np.where(chances > path.floor, chances, 0.0)[source] * path.rates_at(times))[exits].sum(axis=0) * times
+        chances = np.where(chances > path.floor, chances, 0.0)
+        flows = (chances[source] * (path.rates_at(times) * times))[exits].sum(axis=0)
         if not flows[1]:
             return 0.0
         return float(flows[1] * math.log(1e3) / math.log(flows[0] / flows[1])) if flows[0] > flows[1] else math.inf
@@ -137,7 +142,7 @@ class NonhomogeneousProcess(Process):
         """Times from `after` on, their weights, and the probability of entering some absorbing states about then."""
         times, weights, chances = self._samples(after)
         edges = inside[self.rates.target] & ~inside[self.rates.source]
-        masses = weights * (chances.T[self.rates.source] * self.path.rates_at(times))[edges].sum(axis=0)
+        masses = (chances.T[self.rates.source] * (self.path.rates_at(times) * weights))[edges].sum(axis=0)
         steps = self.path.steps[bisect.bisect_right(self.path.ends, after) :]
         for step, own in zip(steps, masses.reshape(len(steps), -1) if steps else (), strict=True):
             if step.power != 1 and own.any():  # no rule integrates a pole, but the step knows what arrived
