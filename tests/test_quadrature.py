@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from mpmath import exp
 from support import ask, close, error_of
 
 from pysharpe.distributions import basic, composite, integrals
@@ -206,3 +207,49 @@ def test_outcomes_of_a_race_that_do_not_sum_to_one_are_an_error(monkeypatch):
     total = integrals.Expectation.total
     monkeypatch.setattr(integrals.Expectation, "total", lambda self: total(self) * 0.999)
     assert "lost probability" in error_of("semimark m\na b weibull(1, 2)\na c exp(1)\nend\nend\nexpr mean(m)").message
+
+
+def test_the_density_at_the_start_of_a_sum_with_mass_at_zero():
+    deck = "block b\ncomp x exp(1)\ncomp y weibull(1, 1.05)\nseries top x y\nend\n"
+    assert ask(deck + series("mixture(.5, .5, 1)", "cdf(b)"), "pdf(0; g)") == close([0.5])
+
+
+@pytest.mark.parametrize(("chance", "shape"), [(1e-10, 0.1), (1e-8, 0.3), (1e-6, 0.5)])
+def test_a_rare_infinite_density_beside_mass_at_zero(chance, shape):
+    deck = f"block m\ncomp a prob(.3)\ncomp b prob({chance})\ncomp c weibull(1, {shape})\n"
+    assert ask(deck + "parallel p b c\nseries top a p\nend", "pcont(m)") == close([0.7 * chance], 1e-9)
+
+
+def test_a_rare_slow_tail_of_a_defective_clock():
+    deck = "markov c\na z 1\na slow 1e-100\nslow z 1e-9\nend\nend\n"
+    deck += "block b\ncomp x cdf(c)\ncomp y prob(.5)\nparallel top x y\nend\n"
+    deck += "semimark s uncond\na z cdf(b)\na w defective(.5, 100)\nend\nend"
+    assert ask(deck, "tvalue(230; s, a)") == close([(math.exp(-230) + 1e-100 * math.exp(-230e-9)) / 2], 1e-9)
+
+
+def test_what_doubles_cannot_resolve_is_refused():
+    deck = "block m\ncomp x lognormal(0, 1e-7)\ncomp y inf\nseries top x y\nend"
+    assert ask(deck, "mean(m)") == close([1])
+    assert "nearly fixed" in error_of(deck + "\nexpr variance(m)").message
+    with pytest.raises(Fault, match="residual"):
+        Winner(*(Sum(Deterministic(1e6), Exponential(rate)) for rate in (1e6, 3e6)))
+    assert Sum(Deterministic(1 / 3), Deterministic(1 / 3)).tails(2 / 3).p == 1
+
+
+@pytest.mark.parametrize(
+    ("law", "f"),
+    [
+        ("gen 1,0,0, -1.3333334,0,-1, .3333333,0,-4", lambda t: 1 - 1.3333334 * exp(-t) + 0.3333333 * exp(-4 * t)),
+        (
+            "tgen 1,0,0,none, -2,0,-1,none, 1,0,-1,cos,1, -1,0,-1,sin,1",
+            lambda t: 1 - exp(-t) * (2 - mpmath.cos(t) + mpmath.sin(t)),
+        ),
+    ],
+)
+@pytest.mark.parametrize("other", ["exp(2)", "weibull(2, 1.0000000000001)"])
+def test_a_gen_with_rounded_coefficients_or_zeros_as_a_task(law, f, other):
+    times = [0.5, 1, 2, 3, 8]
+    exact = [mpmath.quad(lambda u, t=t: f(t - u) * 2 * exp(-2 * u), [0, t / 2, t]) for t in times]
+    assert ask(series(law, other), *(f"tvalue({t}; g)" for t in times)) == close(exact, 1e-9)
+    pair = f"block m\ncomp x {law}\ncomp y {other}\nseries top x y\nend"
+    assert ask(pair, "mean(m)") == close([mpmath.quad(lambda t: (1 - f(t)) * exp(-2 * t), [0, 1, 5, 40])], 1e-9)

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 Span: TypeAlias = tuple[float, float]
 NO_SPAN: Span = (math.inf, 0.0)
 _LEAST_PROMISED = 1e-200  # the least probability for which the manual promises every digit
+_AIM = 5e-9  # the relative error at which the ninth digit is in doubt
+_TIME_ROUNDING = 2e-15  # relative, of a time that has been through a logarithm
+_FIXED_SPREAD = (_TIME_ROUNDING / _AIM) ** 2  # a variance over the squared mean, above which that cannot matter
 _ROUNDING = 1e-13  # of a tail: a smaller step between two neighbouring doubles is no jump
 
 
@@ -41,10 +44,12 @@ class Distribution(ABC):
     sharpness = 1.0  # about the inverse width, in log time, of the narrowest peak that is not a landmark
     fixed = True
     constant = False  # whether F is the same at every t
+    discrete = False  # whether F changes only by jumps
     monotone = True  # false where F is only a probability at time t, as that of being in a state
     coherent = True  # false where a tree's negation may make F fall
     closed_form = False  # whether it is as cheap to evaluate as a table of it
     approximate = False  # whether it comes from quadrature, which holds its digits only down to a floor
+    typed_formula = False  # whether it rests on a `gen`, whose rounded coefficients may take F just outside [0, 1]
     magnification = 1.0  # how far conditioning on a rare outcome has scaled up its probabilities, and so that floor
     parts: Sequence[Distribution] = ()  # what it is built from, whose landmarks it passes up
     _known_landmarks = (0.0, NO_LANDMARKS)
@@ -52,13 +57,15 @@ class Distribution(ABC):
 
     def built_from(self, parts: Sequence[Distribution]) -> None:
         """Take on the properties that any distribution has from its parts."""
-        self.parts, self.constant = parts, True
+        self.parts, self.constant, self.discrete = parts, True, True
         for part in parts:
             self.fixed &= part.fixed
             self.constant &= part.constant
+            self.discrete &= part.discrete
             self.monotone &= part.monotone
             self.coherent &= part.coherent
             self.approximate |= part.approximate
+            self.typed_formula |= part.typed_formula
             self.sharpness = max(self.sharpness, part.sharpness)
             self.magnification = max(self.magnification, part.magnification)
 
@@ -125,10 +132,12 @@ class Distribution(ABC):
 
     def reported(self, t: Value) -> Tails:
         """The tails as a result."""
-        return Tails(*map(self.vouched, self.tails(t))) if self.approximate else self.tails(t)
+        return Tails(*map(self.vouched, self.tails(t))) if self.approximate or self.typed_formula else self.tails(t)
 
     def vouched(self, values: Value) -> Value:
-        """What lies below the floor of quadrature has no digits, and is given as 0."""
+        """What lies below the floor of quadrature has no digits, and is given as 0. So is a `gen`'s dip below 0."""
+        if self.typed_formula and self.monotone and self.coherent:
+            values = np.maximum(values, 0)
         if not self.approximate:
             return values
         from pysharpe.solvers.quadrature import FLOOR
@@ -216,6 +225,11 @@ class Distribution(ABC):
         if order == 1 or not unit:
             return mean, 0.0
         spread = self.expectation(lambda times: np.square((times - mean) / unit))
+        spread = 0.0 if spread < _TIME_ROUNDING**2 else spread
+        if 0 < spread < _FIXED_SPREAD:
+            blur = _TIME_ROUNDING * self.expectation(lambda times: np.abs(times - mean) / unit)
+            if blur > _AIM * spread:
+                raise Fault("the time is so nearly fixed that doubles cannot give the digits of its variance")
         return mean, float((spread + masses.zero) / masses.finite) * unit * unit
 
     @lazy

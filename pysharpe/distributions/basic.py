@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Constant(Distribution):
     """Mass at 0 and at infinity only."""
 
-    constant = True
+    constant = discrete = True
 
     def __init__(self, chance: Tails) -> None:
         self._chance = chance
@@ -236,7 +236,7 @@ class LogNormal(Distribution):
 class Deterministic(Distribution):
     """Exactly a delay, which is above 0."""
 
-    closed_form = True
+    closed_form = discrete = True
 
     def __init__(self, delay: float) -> None:
         self.delay = delay

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 FAILED, SURVIVING, DENSITY = range(3)  # the rows of `curves`
 _FEW_TIMES = 3  # that are worked out singly; a table costs as much as some hundreds
 _MARGIN = 1 + 1e-14  # takes in a break that rounding puts just after a time
-_EARLY = np.array([1e-100, 1e-120])  # times the shortest scale: by then a density is a power of t
+_EARLY = np.array([1e-160, 1e-200])  # times the shortest scale: by then a density is a power of t
 
 
 def _net(rows: Floats) -> Floats:
@@ -34,7 +34,7 @@ def _net(rows: Floats) -> Floats:
 
 
 class Composite(Distribution):
-    """Evaluated by quadrature, or by its formula if the F of some part may fall."""
+    """Evaluated by quadrature, or by its formula if it rests on a `gen` or the F of some part may fall."""
 
     max_terms = 250  # a longer formula takes seconds to evaluate where it cancels
     approximate = True
@@ -63,14 +63,23 @@ class Composite(Distribution):
     def by_quadrature(self, times: Floats) -> Floats:
         """Rows of F, 1 - F and the density, at times above 0. A fourth row is to be taken from the density."""
 
+    def first_density(self) -> float:
+        """The density's limit at 0."""
+        raise Fault("the density at t = 0 is not computed", hint="ask at a time above 0")
+
+    @property
+    def _by_formula(self) -> bool:
+        return (self.typed_formula or not self.convolvable) and self._evaluation is not None
+
     def tabulated(self, times: Floats) -> Floats:
-        return self.by_quadrature(times) if self.convolvable else super().curves(times)
+        return super().curves(times) if self._by_formula else self.by_quadrature(times)
 
     def curves(self, times: Floats) -> Floats:
         return _net(self.flows(times))
 
     def flows(self, times: Floats) -> Floats:
-        return self.table(times) if self.convolvable and len(times) and times.all() else super().curves(times)
+        tabled = self.convolvable and not self._by_formula and len(times) and times.all()
+        return self.table(times) if tabled else super().curves(times)
 
     @lazy
     def _evaluation(self) -> Evaluation | None:
@@ -83,29 +92,20 @@ class Composite(Distribution):
 
     def _values(self, t: Value, rows: list[int]) -> list[Value]:
         times = np.asarray(t, float).ravel()
-        if not self.convolvable and self._evaluation:
+        if self._by_formula and self._evaluation:
             values = np.array([self._evaluation.at(times, row) for row in rows])
         else:
             values, zero = np.empty((len(rows), len(times))), times == 0
             if not zero.all():
                 values[:, ~zero] = self._after_start(times[~zero])[rows]
             if zero.any():
-                values[:, zero] = [[self._first_density() if row == DENSITY else self.start()[row]] for row in rows]
-        return list((np.maximum(values, 0) if self.monotone and self.coherent else values).reshape(-1, *np.shape(t)))
+                values[:, zero] = [[self.first_density() if row == DENSITY else self.start()[row]] for row in rows]
+        return list(values.reshape(-1, *np.shape(t)))
 
     def _after_start(self, times: Floats) -> Floats:
         self._asked += len(times)
         found = self.table(times) if self.convolvable and self._asked > _FEW_TIMES else self.by_quadrature(times)
         return _net(found)
-
-    def _first_density(self) -> float:
-        """Its limit at 0, from whether it rises, falls or stays on the way there."""
-        if self.constant:
-            return 0.0
-        early, earlier = self._after_start(_EARLY * self._span[0])[DENSITY]
-        if abs(earlier - early) <= 1e-9 * abs(early):
-            return float(earlier)
-        return np.inf if abs(earlier) > abs(early) else 0.0
 
     def tails(self, t: Value) -> Tails:
         return Tails(*self._values(t, [FAILED, SURVIVING]))
@@ -161,9 +161,21 @@ class Sum(Composite):
     def derive(self, algebra: Algebra) -> Exponomial:
         return algebra.of(self._first).followed_by(algebra.of(self._second))
 
+    def first_density(self) -> float:
+        """Only two infinite densities leave anything of their convolution at 0."""
+        densities = [float(part.density(0.0)) for part in self.parts]
+        if np.isfinite(densities).any() or self._first.start().p or self._second.start().p:
+            masses = [float(part.start().p) for part in (self._second, self._first)]
+            return sum(mass * density for mass, density in zip(masses, densities, strict=True) if mass)
+        early, earlier = self.by_quadrature(_EARLY * self._span[0])[DENSITY]
+        if abs(earlier - early) <= 1e-9 * early:
+            return float(earlier)
+        return np.inf if earlier > 2 * early else 0.0 if earlier < early / 2 else super().first_density()
+
     def by_quadrature(self, times: Floats) -> Floats:
-        values = convolve(self._first, self._second, times)
-        values[SURVIVING] += self._first.interpolated(times)[SURVIVING]
+        first, second = self.parts[::-1] if self._second.discrete else self.parts  # jumps need no quadrature
+        values = convolve(first, second, times)
+        values[SURVIVING] += first.interpolated(times)[SURVIVING]
         return values
 
 
@@ -198,6 +210,9 @@ class Between(Composite):
     def derive(self, algebra: Algebra) -> Exponomial:
         return algebra.of(self._first) - algebra.of(self._both)
 
+    def first_density(self) -> float:
+        return float(self._first.density(0.0) - self._both.density(0.0))
+
     def by_quadrature(self, times: Floats) -> Floats:
         over, inside, leaving = convolve(self._first, self._second, times)
         _, before, entering = self._first.interpolated(times)
@@ -216,7 +231,7 @@ class Winner(Composite):
         if self._later:
             self._later = self._later * float(rival.limit().q) if rival.constant else self._race(np.ones_like).total()
         self.chance = self._at_once + self._later
-        self.constant = not self._later
+        self.constant, self.discrete = not self._later, own.discrete
         self.magnification /= max(self.chance, 1e-300)
 
     def _race(self, function: Callable[[Floats], Floats]) -> Expectation:

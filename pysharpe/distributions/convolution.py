@@ -38,7 +38,7 @@ def convolve(first: Distribution, second: Distribution, times: Floats) -> Floats
     The two probabilities must sum to the first's own F(t).
     """
     totals = _atoms(first, second, times)
-    if not first.constant:
+    if not (first.constant or first.discrete):
         marks = [part.landmarks(float(times.max())) for part in (first, second)]
         scales = [grid(part.span(), part.sharpness) for part in (first, second)]
         knots = [np.append(each.knots(), own) for each, own in zip(marks, scales, strict=True)]

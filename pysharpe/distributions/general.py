@@ -21,6 +21,7 @@ _SLACK = 1e-6  # for coefficients that were copied from a printout
 class General(Composite):
     max_terms = MAX_TERMS
     approximate = convolvable = False
+    closed_form = typed_formula = True
 
     def __init__(self, terms: Sequence[tuple[complex, float, complex]]) -> None:
         for _, k, _ in terms:

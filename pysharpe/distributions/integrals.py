@@ -11,7 +11,7 @@ import numpy as np
 from pysharpe.distributions.mesh import time_mesh
 from pysharpe.errors import Fault
 from pysharpe.solvers.quadrature import FLOOR, Panels, eased, integrate
-from pysharpe.values import Floats, Ints, Tails, Value, difference
+from pysharpe.values import Floats, Ints, Mask, Tails, Value, difference
 
 if TYPE_CHECKING:
     from pysharpe.distributions.base import Distribution
@@ -22,6 +22,7 @@ TIME_NOISE = 1e-14  # relative: rounding in a time and in its logarithm, which a
 _NEGLIGIBLE = 1e-13  # of an integral, for what lies beyond its last panel
 _PAST_HORIZON = math.exp(4)  # an exponential tail is then down to 1e-24
 _NO_DIGITS = 1e-20  # times the floor, where the eased tolerance of a total has reached 1
+_SINGULAR_MASS = 10  # the midpoint rule finds a tenth of the mass of a Weibull shape of 0.05
 _LATEST = 1e305
 _HEAVIEST = 1e100  # times the first end, after which a tail is given up
 
@@ -41,7 +42,7 @@ class Samples(NamedTuple):
 
 
 def sampled(
-    source: Distribution, curves: Callable[[Floats], Floats], times: Floats, weights: Floats, first: Floats
+    source: Distribution, curves: Callable[[Floats], Floats], times: Floats, weights: Floats, first: Mask
 ) -> Samples:
     """`times` has a row for each panel, with its ends outermost. `first` marks the panels at their anchor.
 
@@ -51,8 +52,11 @@ def sampled(
     zero = times == 0
     p, q, gain, *loss = curves(np.where(zero, times[:, 1:2], times).ravel()).reshape(-1, *times.shape)
     p[zero], q[zero] = source.start()
-    density = (gain - loss[0] if loss else gain)[:, 1:-1]
+    density = gain - loss[0] if loss else gain
     density[first] = np.nan_to_num(density[first], posinf=0.0, neginf=0.0)
+    steepness = np.zeros(len(first))
+    steepness[first] = np.minimum(np.abs(np.nan_to_num(density[first, 1] / density[first, -1]) - 1), 1.0)
+    density = density[:, 1:-1]
     near, far = Tails(p[:, 0], q[:, 0]), Tails(p[:, -1], q[:, -1])
     rise = np.sign(times[:, -1] - times[:, 0]) * difference(far, near)
     excess = rise - (density * weights).sum(axis=1)
@@ -66,7 +70,10 @@ def sampled(
     if (mended := (first | rounding) & (excess != 0)).any():
         shapes = np.where(first[mended, None], 1.0, np.abs(density[mended]))
         density[mended] += shapes * (excess[mended] / (shapes * weights[mended]).sum(axis=1))[:, None]
-    unseen = np.where(mended, 0.0, np.abs(excess))
+    # At an anchor, a mass too slight to show in F is in doubt as far as the density is not level.
+    unseen = np.where(
+        mended, 0.0, np.abs(excess) + _SINGULAR_MASS * steepness * np.abs(density[:, 0]) * weights.sum(axis=1)
+    )
     return Samples(p[:, 1:-1], q[:, 1:-1], density, unseen, np.where(first, np.abs(rise), unseen))
 
 
@@ -76,7 +83,7 @@ def blurred(values: Floats, panels: Panels, breaks: Floats) -> Value:
 
 
 def _smaller(tails: Tails) -> float:
-    return float(np.minimum(*tails))
+    return abs(float(np.minimum(*tails)))
 
 
 def check_conserved(found: Value, known: Value, floor: float, slack: Value = 0.0) -> None:
@@ -99,7 +106,8 @@ def _between(parts: list[Distribution], edges: Floats, rows: _Rows, beside: Valu
         distances, weights = panels.nodes()
         times = mesh.times(panels, distances)
         values, errors = rows(lambda part: sampled(part, part.flows, times, weights, panels.near == 0), times, weights)
-        return values, errors - blurred(values, panels, mesh.anchors[panels.anchor])
+        # The stretches between a table's times may be that near a break. A whole integral gets no such allowance.
+        return values, errors - (blurred(values, panels, mesh.anchors[panels.anchor]) if len(edges) > 2 else 0.0)
 
     def group(panels: Panels) -> Ints:
         middles = mesh.times(panels, (panels.near + panels.far)[:, None] / 2)[:, 0]

@@ -99,9 +99,10 @@ def gathered(times: Floats, masses: Floats) -> Atoms:
 
 
 def rounded(times: Floats) -> Floats:
-    """To 15 digits, so that a break at 0.1 + 0.2 is at the deck's 0.3."""
+    """Short decimals where only rounding hides them, so that a break at 0.1 + 0.2 is at the deck's 0.3."""
     distinct, which = np.unique(times, return_inverse=True)
-    return np.array([float(f"{time:.15g}") for time in distinct.tolist()])[which].reshape(times.shape)
+    short = np.array([float(f"{time:.12g}") for time in distinct.tolist()])
+    return np.where(np.abs(short - distinct) <= 4 * np.spacing(distinct), short, distinct)[which].reshape(times.shape)
 
 
 def sums(first: Floats, second: Floats) -> Floats:

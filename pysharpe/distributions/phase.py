@@ -76,8 +76,12 @@ class Absorption(Occupancy):
         return Masses(zero, process.sojourn() @ self._inflow, process.entries @ (classes.recurrent - self.inside))
 
     def span(self) -> Span:
-        """Inverse iteration finds the slowest time scale that the start can meet."""
-        times = self.process.sojourn()
+        return self._span
+
+    @lazy
+    def _span(self) -> Span:
+        """Inverse iteration finds the slowest time scale. It starts from every state that is met, however rarely."""
+        times = (self.process.sojourn() > 0) * 1.0
         if not times.any():
             return NO_SPAN
         for _ in range(4):

@@ -1,4 +1,4 @@
-"""Non-negative functions of time, interpolated log against log, so that nested integrals cost no more than one."""
+"""Functions of time, interpolated log against log, so that nested integrals cost no more than one."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class _Pieces(NamedTuple):
     near: Floats  # negative before the anchor
     width: Floats
     fitted: Mask
-    coefficients: Floats
+    coefficients: Floats  # a row for each function: those of its logarithm, and last its sign
 
 
 @functools.cache
@@ -132,25 +132,26 @@ class Table:
         chosen = panels.chosen(fitted)
         times = mesh.times(chosen, chosen.near[:, None] * np.exp(chosen.log_widths()[:, None] * fractions))
         found = self._functions(times.ravel() if times.size else mesh.times(panels, panels.far[:, None])[0])
-        coefficients, errors = np.zeros((len(fitted), len(found), _NODES)), np.zeros((2, len(fitted)))
+        coefficients, errors = np.zeros((len(fitted), len(found), _NODES + 1)), np.zeros((2, len(fitted)))
         if times.size:
             values = found.reshape(-1, *times.shape)
             sizes = np.abs(values).max(axis=2)
             sizes[2:] = (np.abs(values[2:]) * np.minimum(times, 1)).max(axis=2)
-            logs = np.log(np.maximum(values, 1e-320))
+            signs = np.where(values.sum(axis=2, keepdims=True) < 0, -1.0, 1.0)
+            logs = np.log(np.maximum(signs * values, 1e-320))
             tolerance = eased(_TOLERANCE, sizes, self._floor) * (1 + np.abs(logs).min(axis=2) / 100)
             logs[(tolerance >= 1) | (np.abs(values).max(axis=2) < 1e-300)] = _ZERO
             slopes = np.nan_to_num(np.abs(np.diff(logs) / np.diff(times)) * times[:, 1:]).min(axis=2)
             slopes = np.maximum(slopes, mesh.anchors[chosen.anchor] / chosen.near)
             fits = logs @ to_coefficients
-            coefficients[fitted] = fits.transpose(1, 0, 2)
+            coefficients[fitted] = np.concatenate([fits, signs], axis=2).transpose(1, 0, 2)
             rest = np.abs(fits[:, :, -3:]).max(axis=2)
             excess = rest / (tolerance + _TIME_ROUNDING * slopes)
             errors[:, fitted] = excess.max(axis=0), np.where(excess > 1, rest, 0.0).max(axis=0)
         return coefficients, errors
 
     def _check_sums(self, coefficients: Floats) -> None:
-        sums = np.exp(coefficients[:, :2] @ _polynomials(np.array([-1.0, 0.0, 1.0]))).sum(axis=1)
+        sums = np.sum(np.exp(coefficients[:, :2, :-1] @ _polynomials(np.arange(-1.0, 2))) * coefficients[:, :2, -1:], 1)
         if not (residual := np.abs(sums - 1).max(initial=0.0)) <= eased(_SUM_TOLERANCE, 1.0, self._floor):
             raise _diverged(residual)
 
@@ -172,7 +173,8 @@ def _evaluated(pieces: _Pieces, which: Ints, times: Floats) -> Floats:
     polynomials, logs = _polynomials(inside), np.empty((pieces.coefficients.shape[1], len(times)))
     bounds = [0, *(np.flatnonzero(np.diff(which)) + 1).tolist(), len(which)]
     for piece, first, last in zip(which[bounds[:-1]].tolist(), bounds, bounds[1:], strict=False):
-        logs[:, first:last] = pieces.coefficients[piece] @ polynomials[:, first:last]
+        logs[:, first:last] = pieces.coefficients[piece, :, :-1] @ polynomials[:, first:last]
     if (early := times < _EARLIEST).any():
         logs[:, early] += pieces.coefficients[0, :, 1:2] * (x - inside)[early]
-    return np.exp(logs)
+    signs = pieces.coefficients[:, :, -1]
+    return np.exp(logs) * signs[which].T if (signs < 0).any() else np.exp(logs)

@@ -7,11 +7,13 @@ import math
 import numpy as np
 
 from pysharpe.lazy import lazy
-from pysharpe.solvers.formulas.exponomial import Exponomial
+from pysharpe.solvers.formulas.exponomial import Exponomial, Number
 from pysharpe.solvers.formulas.precision import Derivation, agree, derivations, doubles
 from pysharpe.values import Floats
 
 _CANCELLATION = 300  # that doubles can bear
+_SHORT_BITS = 160  # 48 digits, which are ten times as quick as the full precision
+_SHORT_CANCELLATION = 1e24  # leaves a double and the error of exp at an argument of 1e6
 _TAYLOR_TERMS = 60
 _TAYLOR_REACH = 6.0
 
@@ -33,7 +35,7 @@ class Evaluation:
         values = np.empty(len(times))
         left = np.arange(len(times))
         while True:
-            for method in (_Function.in_doubles, _Function.by_series, _Function.in_full):
+            for method in (_Function.in_doubles, _Function.by_series, _Function.in_short, _Function.in_full):
                 rough, fine = (method(functions[which], times[left]) for functions in self._functions)
                 values[left] = fine
                 left = left[~(agree(rough, fine) | (np.isinf(fine) & (method is _Function.in_full)))]
@@ -79,10 +81,18 @@ class _Function:
         sound = (x <= _TAYLOR_REACH) & (size <= _CANCELLATION * np.abs(total)) & (rest <= 1e-17 * size)
         return np.where(sound & coefficients.any(), total, np.nan)
 
-    def in_full(self, times: Floats) -> Floats:
-        mp, items = self._formula.algebra.mp, self._formula.items()
-        values = []
-        for time in map(mp.mpf, times.tolist()):
-            terms = [a * time**k * mp.exp(b * time) for a, k, b in items if (b.real * time) > -1e6]
-            values.append(float(mp.fsum(terms).real))
+    def _terms(self, time: float) -> list[Number]:
+        mp = self._formula.algebra.mp
+        return [a * mp.mpf(time) ** k * mp.exp(b * time) for a, k, b in self._formula.items() if b.real * time > -1e6]
+
+    def in_short(self, times: Floats) -> Floats:
+        mp, values = self._formula.algebra.mp, []
+        with mp.workprec(_SHORT_BITS):
+            for terms in map(self._terms, times.tolist()):
+                total = mp.fsum(terms).real
+                sound = mp.fsum(terms, absolute=True) <= _SHORT_CANCELLATION * abs(total)
+                values.append(float(total) if sound else np.nan)
         return np.array(values)
+
+    def in_full(self, times: Floats) -> Floats:
+        return np.array([float(self._formula.algebra.mp.fsum(self._terms(time)).real) for time in times.tolist()])
