@@ -148,3 +148,8 @@ class TestTraps:
         deck = f"markov m\nloop i,1,{size}\nu d$(i) 1/{size}\nd$(i) u 1\nend\nreward default 1\nu 0\nend\nu 1\nend"
         total = t * t / 2 if t < 1 else t / 2 - 0.25
         assert ask(deck, f"exrt({t}; m)", f"cexrt({t}; m)") == close([-math.expm1(-2 * t) / 2, total], 1e-9)
+
+
+def test_rates_too_far_apart_for_a_double_are_refused():
+    deck = "markov m\na b 1e308\nb c 1e-300\nend\nend\nexpr tvalue(1e300; m)"
+    assert "too far apart" in error_of(deck).message

@@ -6,8 +6,12 @@ import math
 
 import numpy as np
 
-from pysharpe.solvers.chains.matrices import Matrix, out_rates, with_diagonal
+from pysharpe.errors import Fault
+from pysharpe.solvers.chains.matrices import Matrix, edge_list, out_rates, with_diagonal
 from pysharpe.values import Floats
+
+_LEAST_JUMP = 1e-290  # a smaller probability for one step is lost, or loses digits, in a double
+_ENDLESS = 1e30  # steps, in fewer of which such a jump adds under 1e-260
 
 
 class Powers:
@@ -58,7 +62,7 @@ class Squaring:
     def __init__(self, rates: Matrix) -> None:
         totals = out_rates(rates)
         self._rate = max(float(totals.max()), 1e-300)
-        self._jumps = with_diagonal(rates / self._rate, 1 - totals / self._rate)
+        self._rates, self._jumps = rates, with_diagonal(rates / self._rate, 1 - totals / self._rate)
         step = math.ldexp(1.0, -math.frexp(self._rate)[1])
         mean = self._rate * step
         term = np.eye(len(totals))
@@ -77,6 +81,11 @@ class Squaring:
 
     def solve(self, start: Floats, times: Floats, accumulated: bool) -> Floats:
         """For each time, a column of the states' probabilities, or of the expected times spent in them."""
+        if (
+            self._rate * times.max() > _ENDLESS
+            and edge_list(self._rates)[2].min(initial=np.inf) < _LEAST_JUMP * self._rate
+        ):
+            raise Fault("the chain's rates are too far apart for a double")
         rest = np.fmod(times, self._powers.step)
         weights = np.empty((self._terms + 1, len(times)))
         weights[0] = np.exp(-self._rate * rest)
