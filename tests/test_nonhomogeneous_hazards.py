@@ -10,6 +10,9 @@ from support import ask, close, error_of, net_text, warnings_of
 
 from pysharpe.solvers.chains import collocation, trajectory
 
+LONG = settings().max_examples > settings.get_profile("quick").max_examples
+long_only = pytest.mark.skipif(not LONG, reason="needs the profile 'long'")
+
 
 def life(rate, name="v", more=""):
     return f"markov {name} time t\nup dn {rate}\n{more}end\nend\n"
@@ -23,11 +26,11 @@ def failed(integral):
     ("pulse", "area"),
     [
         ("exp(-(((t-500)/.1)^2))", 0.1 * math.sqrt(math.pi)),
-        ("1e3*^(-(((t-321)/1e-4)^2))", 0.1 * math.sqrt(math.pi)),
+        pytest.param("1e3*^(-(((t-321)/1e-4)^2))", 0.1 * math.sqrt(math.pi), marks=long_only),
         ("2^(-(((t-500)/.1)^2))", 0.1 * math.sqrt(math.pi / math.log(2))),
-        ("1/exp(((t-500)/.1)^2)", 0.1 * math.sqrt(math.pi)),
-        ("exp(-(((t-500)/.1)^4))", 0.2 * math.gamma(1.25)),
-        ("exp(-((ln(t/500)/1e-4)^2))/t", 1e-4 * math.sqrt(math.pi)),
+        pytest.param("1/exp(((t-500)/.1)^2)", 0.1 * math.sqrt(math.pi), marks=long_only),
+        pytest.param("exp(-(((t-500)/.1)^4))", 0.2 * math.gamma(1.25), marks=long_only),
+        pytest.param("exp(-((ln(t/500)/1e-4)^2))/t", 1e-4 * math.sqrt(math.pi), marks=long_only),
         ("1/(1+((t-500)/.01)^2)", 0.02 * math.atan(5e4)),
         ("power(1+((t-500)/.01)^2, -8)", 0.01 * math.sqrt(math.pi) * math.gamma(7.5) / math.gamma(8)),
         ("sin(t*atan(1)/125)^100000", 1000 * mpmath.binomial(100000, 50000) / mpmath.mpf(2) ** 100000),
@@ -155,19 +158,23 @@ NARROW = "block b\ncomp c lognormal(ln(500), 1e-4)\nend\n"
     ("below", "rate", "integral"),
     [
         (WINDOW, "hazard(t; v)", 0.101),
-        (WINDOW, "pdf(t; v)", failed(0.101)),
-        (WINDOW, "hazard(t/2 + 250; v)", 0.201),
-        (WINDOW, "hazard(1000 - t; v)", 0.101),
-        (WINDOW, "hazard(max(t - 100, 0); v)", 0.101),
+        pytest.param(WINDOW, "pdf(t; v)", failed(0.101), marks=long_only),
+        pytest.param(WINDOW, "hazard(t/2 + 250; v)", 0.201, marks=long_only),
+        pytest.param(WINDOW, "hazard(1000 - t; v)", 0.101, marks=long_only),
+        pytest.param(WINDOW, "hazard(max(t - 100, 0); v)", 0.101, marks=long_only),
         (WINDOW + life("hazard(t; v)", "u") + "block b\ncomp c cdf(u)\nend\nfunc h(x) hazard(x; b)\n", "h(t)", 0.101),
-        (life("1e-6 + exp(-(((t-500)/.1)^2))"), "hazard(t; v)", 1e-3 + 0.1 * math.sqrt(math.pi)),
+        pytest.param(
+            life("1e-6 + exp(-(((t-500)/.1)^2))"), "hazard(t; v)", 1e-3 + 0.1 * math.sqrt(math.pi), marks=long_only
+        ),
         (NARROW, "pdf(t; b)", 1),
         ("markov m\nloop i,1,100\n$(i) $(i-1) 1\nend\nend\nend\n", "1e-3*pdf(t; m)", 1e-3),
         (NARROW, "(tvalue(t; b) - tvalue(max(t - 1, 0); b))", 1),
-        ("block b\ncomp c erlang(1e4, 20)\nend\n", "pdf(t; b)", 1),
-        ("block b(x)\ncomp c lognormal(ln(1 + x), 1e-3)\nend\n", "pdf(500; b; t)", math.exp(5e-7)),
+        pytest.param("block b\ncomp c erlang(1e4, 20)\nend\n", "pdf(t; b)", 1, marks=long_only),
+        pytest.param(
+            "block b(x)\ncomp c lognormal(ln(1 + x), 1e-3)\nend\n", "pdf(500; b; t)", math.exp(5e-7), marks=long_only
+        ),
         (VISIT, "exrt(t; v)", 0.1 + 1e-5),
-        (VISIT, "(t < 502)*tvalue(min(t, 502); v, b)", 0.1 - 0.125 * math.exp(-20)),
+        pytest.param(VISIT, "(t < 502)*tvalue(min(t, 502); v, b)", 0.1 - 0.125 * math.exp(-20), marks=long_only),
     ],
 )
 def test_a_rate_that_reads_a_submodel(below, rate, integral):
@@ -175,7 +182,12 @@ def test_a_rate_that_reads_a_submodel(below, rate, integral):
 
 
 @pytest.mark.parametrize(
-    ("rate", "integral"), [("1e-3 + #(u)*(x > 500 and x < 501)", 2), ("x > 500 and x < 501", 1), ("x < 500*#(u)", 500)]
+    ("rate", "integral"),
+    [
+        ("1e-3 + #(u)*(x > 500 and x < 501)", 2),
+        ("x > 500 and x < 501", 1),
+        pytest.param("x < 500*#(u)", 500, marks=long_only),
+    ],
 )
 def test_a_window_in_a_net_that_takes_the_clock(rate, integral):
     net = net_text(["u 1"], [f"f ind {rate}"], inputs=["u f 1"], header="srn n(x)")
@@ -187,11 +199,13 @@ def test_a_block_over_a_phased_rate():
     assert ask(deck, "mean(b)") == close([failed(0.2) / 2e-3 + math.exp(-0.2) / 1.1e-2], 1e-8)
 
 
+@long_only
 def test_a_block_over_a_rare_late_mode():
     deck = life("t < 20 or t > 1e12") + "block b\ncomp a cdf(v)\nkofn s 2, 2, a\nend"
     assert ask(deck, "mean(b)") == close([0.5 + math.exp(-40) * 1e12], 1e-8)
 
 
+@long_only
 def test_a_race_with_a_narrow_pulse():
     deck = life("1e3*exp(-(((t - 500)/1e-3)^2))") + "semimark s\na x cdf(v)\na y exp(1e-3)\nend\nend"
 
