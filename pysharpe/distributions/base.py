@@ -110,9 +110,9 @@ class Distribution(ABC):
         return self._known_atoms[1].until(until)
 
     def find_atoms(self, until: float) -> Atoms:
-        times = np.unique(np.concatenate([NO_ATOMS.times, *[part.atoms(until).times for part in self.parts]]))
-        if not len(times):
+        if not (found := [times for part in self.parts if len(times := part.atoms(until).times)]):
             return NO_ATOMS
+        times = np.unique(np.concatenate(found))
         after = self.tails(times)
         masses = difference(after, self.tails(np.nextafter(times, 0))) + 0 * times
         real = np.abs(masses) > _ROUNDING * np.minimum(*after)

@@ -92,6 +92,8 @@ def merged(parts: Iterable[Landmarks]) -> Landmarks:
 
 def gathered(times: Floats, masses: Floats) -> Atoms:
     """Atoms in any order, some perhaps at one time, at 0 or without mass."""
+    if not len(times):
+        return NO_ATOMS
     distinct, which = np.unique(times, return_inverse=True)
     totals = totals_by(which, masses, len(distinct))
     kept = (totals != 0) & (distinct > 0)

@@ -76,9 +76,7 @@ def time_mesh(parts: Sequence[Distribution], edges: Floats) -> Mesh:
     anchors, sides = np.append(starts, starts[1:]), np.append(np.ones(len(starts)), -np.ones(len(halves)))
     lengths = np.concatenate([halves, [max(high - starts[-1], _SHORTEST)], halves])
     first = first_lengths(anchors, lengths, min(span[0], low or float(edges[1])))
-    panels = panels_at(
-        anchors, sides, lengths, first, np.unique(np.concatenate([marks.knots(), scales, edges])), scales
-    )
+    panels = panels_at(anchors, sides, lengths, first, np.sort(np.concatenate([marks.knots(), scales, edges])), scales)
     beyond = sides[panels.anchor] * (low - anchors[panels.anchor])
     wanted = np.where(sides[panels.anchor] > 0, panels.far > beyond, panels.near < beyond)
     return Mesh(anchors, sides, panels.chosen(wanted))
