@@ -173,6 +173,17 @@ NARROW = "block b\ncomp c lognormal(ln(500), 1e-4)\nend\n"
         pytest.param(
             "block b(x)\ncomp c lognormal(ln(1 + x), 1e-3)\nend\n", "pdf(500; b; t)", math.exp(5e-7), marks=long_only
         ),
+        ("block b\ncomp c erlang(3, 1000)\nend\n", "pdf(1000 - t; b)", 1),
+        ("block b\ncomp c exp(1)\nend\n", "1e-4 + 1 - tvalue(((t-100)/.01)^2; b)", 0.1 + 0.01 * math.sqrt(math.pi)),
+        pytest.param(
+            "block b(x)\ncomp c exp(x)\nend\n",
+            "1e-4 + 1 - tvalue(1; b; ((t-100)/.01)^2)",
+            0.1 + 0.01 * math.sqrt(math.pi),
+            marks=long_only,
+        ),
+        pytest.param(
+            life("1e6 + 0*t"), "1e-4 + 1 - tvalue(((t-100)/10)^2; v)", 0.1 + 0.01 * math.sqrt(math.pi), marks=long_only
+        ),
         (VISIT, "exrt(t; v)", 0.1 + 1e-5),
         pytest.param(VISIT, "(t < 502)*tvalue(min(t, 502); v, b)", 0.1 - 0.125 * math.exp(-20), marks=long_only),
     ],

@@ -26,6 +26,8 @@ from pysharpe.values import Floats, Mask, NeedsScalar
 
 _SHARPEST_CHAIN = 32.0  # that of 1,000 stages. Sharper distributions name their peaks.
 _WIDTHS_APART = 6  # so that some sample is within three widths of a peak
+_EARLY = 1e-9  # of a span's start: no feature lies before it. Ample, as a time-dependent chain's span is a guess.
+_LOG_APART = 2.0  # in the log of a reading's time, so that some sample is within a factor e of a broad peak
 _FAINT = 100.0  # it takes eight factors within e^100 of 1 for their product to underflow
 
 
@@ -188,7 +190,7 @@ class _Traces:
                 rows.append(np.hstack([_position(each, until) for each in readings]))
             elif np.ndim(readings[0].time):
                 return None
-        return np.array(rows).reshape(-1, 4, self._count)
+        return np.array(rows).reshape(-1, 5, self._count)
 
     def survey(self, rates: Floats, silent: bool) -> Survey:
         """If the varying rates are `silent`, all 0, only a factor that may have underflowed can wake them."""
@@ -202,12 +204,16 @@ class _Traces:
         margins = np.vstack([sides[:, 0] - sides[:, 1], self._read[:, 1]])
         sizes = np.append(np.abs(sides).max(axis=(1, 2)), self._read[:, 1].max(axis=1))
         finite = np.isfinite(sizes)
-        knots = self._read[:, 2:].reshape(-1, self._count)
+        # A reading's time need not follow the clock. Where it dips or runs down to 0, it acts like a divisor.
+        scaled = self._read[:, 4]
+        powers = np.concatenate([powers, np.stack([scaled, np.full_like(scaled, -1.0)], axis=1)])
+        knots = np.vstack([self._read[:, 2:4].reshape(-1, self._count), np.log(scaled) / _LOG_APART])
         return Survey(rates, margins[finite], sizes[finite], powers[:, 0], powers[:, 1], knots)
 
 
 def _position(reading: Reading, until: float) -> Floats:
-    """For each time of a reading: the breaks passed, the time itself, the knots passed, and the same on a log scale.
+    """For each time of a reading: the breaks passed, the time itself, the knots passed, the same on a log scale, and
+    the time in units of the distributions' own.
 
     A chain of many stages has a peak but does not say where. Its sharpness tells how far apart knots may be.
     """
@@ -219,4 +225,6 @@ def _position(reading: Reading, until: float) -> Floats:
         sharpness = min(max(each.sharpness for each in sharp), _SHARPEST_CHAIN)
         spaced = np.log(np.maximum(times, joint_span(sharp)[0])) * sharpness / _WIDTHS_APART
     breaks, knots = np.searchsorted(landmarks.breaks, times, "right"), np.searchsorted(landmarks.knots(), times)
-    return np.array([breaks, times, knots, spaced])
+    first = joint_span(distributions)[0]
+    scaled = _EARLY + (times / first if first > 0 else np.zeros(len(times)))
+    return np.array([breaks, times, knots, spaced, scaled])
