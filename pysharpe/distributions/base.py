@@ -47,6 +47,7 @@ class Distribution(ABC):
     discrete = False  # whether F changes only by jumps
     monotone = True  # false where F is only a probability at time t, as that of being in a state
     coherent = True  # false where a tree's negation may make F fall
+    repaired = False  # whether it rests on an unavailability, and so is not the distribution of a first failure
     closed_form = False  # whether it is as cheap to evaluate as a table of it
     approximate = False  # whether it comes from quadrature, which holds its digits only down to a floor
     typed_formula = False  # whether it rests on a `gen`, whose rounded coefficients may take F just outside [0, 1]
@@ -64,6 +65,7 @@ class Distribution(ABC):
             self.discrete &= part.discrete
             self.monotone &= part.monotone
             self.coherent &= part.coherent
+            self.repaired |= part.repaired
             self.approximate |= part.approximate
             self.typed_formula |= part.typed_formula
             self.sharpness = max(self.sharpness, part.sharpness)

@@ -73,6 +73,11 @@ def _defective(chance: Tails, failure: Value) -> Distribution:
     return Mixture([(chance.p, Exponential(failure)), (chance.q, INFINITE)])
 
 
+def _repaired(unavailability: Distribution, both_rates: Value) -> Distribution:
+    unavailability.repaired = anywhere(both_rates > 0)
+    return unavailability
+
+
 def _binomial(failure: Value, k: int, n: int) -> Distribution:
     _refuse(k, k > n, f"k is {{}}, which is above n = {n}")
     return order_statistic(k, [Exponential(failure)], n)
@@ -97,8 +102,8 @@ NAMED: dict[str, tuple[tuple[Callable[[Answer], Any], ...], Callable[..., Distri
     "hyperexp": ((rate, probability) * 2, lambda a, p, b, r: _parts((p, Exponential(a)), (r, Exponential(b)))),
     "mixture": ((probability, probability, rate), lambda p, r, a: _parts((p, ZERO), (r, Exponential(a)))),
     "defective": ((probability, rate), _defective),
-    "ss_unavail": ((rate, rate), lambda a, b: Constant(_downtime(a, b))),
-    "inst_unavail": ((rate, rate), lambda a, b: _defective(_downtime(a, b), a + b)),
+    "ss_unavail": ((rate, rate), lambda a, b: _repaired(Constant(_downtime(a, b)), a * b)),
+    "inst_unavail": ((rate, rate), lambda a, b: _repaired(_defective(_downtime(a, b), a + b), a * b)),
     "oneshot": ((probability,), lambda works: Constant(works.swapped())),
     "binomial": ((rate, _count, _count), _binomial),
     "activee": ((rate,), lambda a: _binomial(a, 2, 2)),
@@ -106,3 +111,9 @@ NAMED: dict[str, tuple[tuple[Callable[[Answer], Any], ...], Callable[..., Distri
     "standbye": ((_one_rate,) * 2, lambda a, switch: _standby(a, a, switch)),
     "standbyu": ((_one_rate,) * 3, _standby),
 }
+
+
+def rate_positions(name: str) -> list[int]:
+    """Which parameters of a built-in distribution are rates at which it changes with time."""
+    checks = NAMED[name.lower()][0] if name.lower() in NAMED and name.lower() != "ss_unavail" else ()
+    return [at for at, check in enumerate(checks) if check in (rate, _one_rate)]

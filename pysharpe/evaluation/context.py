@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -32,15 +32,18 @@ class Context:
         self.asked: dict[tuple[Any, ...], str] = {}  # the measures being worked out, outermost first
         self.changes = 0  # how many binds have changed a value
         self.trace: Trace | None = None  # while a time-dependent rate is evaluated
+        # Each measure in the deck that names a part of a model: its name, the model and the part.
+        self.questions: Callable[[], set[tuple[str, str, str]]] = set
         self._warned: dict[Place, set[str]] = {}
 
     def warn(self, message: str, place: Place | None = None) -> None:
         """Warn, at the running statement by default. A loop does not repeat itself."""
         place = place or self.line.place()
         said = self._warned.setdefault(place, set())
-        if message not in said and len(said) < _WARNINGS_PER_PLACE:
+        if message not in said and len(said) <= _WARNINGS_PER_PLACE:
             said.add(message)
-            self.monitor.warning(DeckWarning(message, place))
+            dropped = f"there are more warnings about this place than the {_WARNINGS_PER_PLACE} that are shown"
+            self.monitor.warning(DeckWarning(message if len(said) <= _WARNINGS_PER_PLACE else dropped, place))
 
     @contextmanager
     def tracing(self, trace: Trace | None) -> Iterator[None]:

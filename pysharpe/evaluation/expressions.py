@@ -33,6 +33,8 @@ class Answering(Protocol):
 
     def method(self, name: str, timed: bool, parts: int) -> Callable[..., Any]: ...
 
+    def review_time(self, asked: tree.Measure, time: str, scope: Scope) -> None: ...
+
 
 def answer(expression: tree.Expression, scope: Scope) -> Answer:
     """The value, with its exact complement where that is known: `1 - tvalue(...)` loses no digits."""
@@ -254,6 +256,8 @@ def consult(node: tree.Measure, scope: Scope, method: str, time: Answer | None =
         key = (name, method, *parts, *[id(a) if type(a) is not float and varies(a) else a for a in arguments])
         if key in asked or len(asked) >= MAX_MODEL_DEPTH:
             raise _cycle(list(asked.values()), name)
+        if type(node.time) is tree.Name and time is not None and node.name != "mission":
+            model.review_time(node, node.time.name, scope)
         asked[key] = name
         try:
             inner = model.scope(dict(zip(model.parameters, arguments, strict=True)), scope)

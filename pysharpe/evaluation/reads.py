@@ -18,7 +18,7 @@ def reach(syntax: tuple[Any, ...], scope: Scope, unread: frozenset[str] = frozen
         node, where = pending.pop()
         found = mentions(node, lambda name: scope.callee(name) is not None)
         for names, more in zip(whole, found, strict=True):
-            names.update(more)
+            names.update(more)  # type: ignore[attr-defined]
         for meaning in _meanings(found, where, unread):
             if (definition := getattr(meaning, "definition", None)) is not None and id(definition) not in seen:
                 seen.add(id(definition))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from pysharpe.errors import Fault, Place, suggestion
+from pysharpe.events import Monitor
 from pysharpe.syntax import tree
 from pysharpe.syntax.mentions import mentions
 from pysharpe.syntax.parser import parse_expression
@@ -13,9 +14,9 @@ from pysharpe.syntax.source import Line
 
 
 def parse_overrides(
-    deck: tree.ParsedDeck, given: Mapping[str, float | str], strict: bool
+    deck: tree.ParsedDeck, given: Mapping[str, float | str], strict: bool, monitor: Monitor
 ) -> dict[str, tree.Expression]:
-    parsed = {name: _expression(name, value, deck) for name, value in given.items()}
+    parsed = {name: _expression(name, value, deck, monitor) for name, value in given.items()}
     if strict:
         require_used(parsed, deck, tuple(parsed.values()))
     return parsed
@@ -34,10 +35,10 @@ def require_used(names: Iterable[str], deck: tree.ParsedDeck, expressions: tuple
             raise deck.fault or Fault(cause, Place(deck.file), hint=suggestion(name, used))
 
 
-def _expression(name: str, value: float | str, deck: tree.ParsedDeck) -> tree.Expression:
+def _expression(name: str, value: float | str, deck: tree.ParsedDeck, monitor: Monitor) -> tree.Expression:
     source = f"<value of {name}>"
     if isinstance(value, str):
-        expression = parse_expression(value, source, deck.functions)
+        expression = parse_expression(value, source, deck.functions, monitor.warning)
         if name in mentions((expression,)).variables:
             raise Fault(f"this replaces the deck's value of '{name}', so it cannot use it", expression.place())
         return expression

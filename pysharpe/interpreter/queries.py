@@ -28,11 +28,12 @@ def evaluate(session: Session, text: str, given: Mapping[str, ArrayLike]) -> Val
     shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     flat = {name: np.broadcast_to(array, shape).ravel() for name, array in arrays.items() if array.ndim}
     with session.guarded():
-        expression = parse_expression(text, _SOURCE, session.deck.functions)
+        expression = parse_expression(text, _SOURCE, session.deck.functions, session.scope.context.monitor.warning)
         require_used(arrays, session.deck, (expression, *session.overrides.values()))
         for name, array in arrays.items():
             if not np.isfinite(array).all():
                 raise Fault(f"'{name}' is not finite", Place(_SOURCE))
+        session.derivations.review_hiding(arrays, (expression,), "evaluate", expression.place())
         scope = session.scope.isolated().with_shared({n: float(a) for n, a in arrays.items() if not a.ndim})
         if not shape:
             return number(expression, scope)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from pysharpe.evaluation.expressions import answer, at_once, consult, number, st
 from pysharpe.evaluation.flow import Flow, Function, Variable
 from pysharpe.evaluation.scope import FUNCTION, MODEL, POLY, Names, Scope
 from pysharpe.interpreter.blocks import run_block, suits_blocks
+from pysharpe.interpreter.derived import Derivations
 from pysharpe.interpreter.options import Options
 from pysharpe.interpreter.overrides import parse_overrides
 from pysharpe.interpreter.settings import information
@@ -45,6 +46,8 @@ class Session(Flow):
         self.deck = deck
         self._context = Context(options.limits, monitor, verbose=options.verbose, uncond=options.uncond)
         self.scope = Scope(Names({}), Names({}), self._context)
+        self._context.questions = functools.cache(lambda: mentions(deck.statements).questions)
+        self.derivations = Derivations(self.scope)
         self._report = report
         self._printing = report is not None
         self._given = options.overrides
@@ -57,7 +60,7 @@ class Session(Flow):
     def run_deck(self) -> None:
         """Raises `DeckError`, after reporting all that comes before it."""
         with self.guarded():
-            self.overrides = parse_overrides(self.deck, self._given, strict=self._printing)
+            self.overrides = parse_overrides(self.deck, self._given, self._printing, self._context.monitor)
             for name, expression in self.overrides.items():
                 self._define(name, Variable(expression))
             for warning in self.deck.warnings:
@@ -95,8 +98,9 @@ class Session(Flow):
             return
         match statement:
             case tree.Bind(line, name, value):
-                found = answer(self._overridden(name, value), scope)
+                found = answer(origin := self._overridden(name, value), scope)
                 scope.bind(name, found)
+                self.derivations.note(name, None if self._indices or self._repeating else origin)
                 if self._indices:
                     self._write(events.Binding(name, scalar(plain(found))), line)
             case tree.Expr():
@@ -105,6 +109,7 @@ class Session(Flow):
                 self._write(events.Text(text), line)
             case tree.Var(_, name, value):
                 self._define(name, Variable(self._overridden(name, value)))
+                self.derivations.note(name, None)
             case tree.Func():
                 self._define(FUNCTION + statement.name, Function(statement))
                 # A function that binds lets even `expr` change a variable.
@@ -157,6 +162,7 @@ class Session(Flow):
         blocks = suits_blocks(statement, self.overrides)
         if blocks and not (self._printing or mentions(statement.body).changed):
             return
+        self.derivations.review_loop(statement)
         with steps(statement.range, scope) as passes:
             for points in passes.blocks():
                 if (
@@ -165,6 +171,8 @@ class Session(Flow):
                     and (block := run_block(statement, points, scope, self._origin))
                 ):
                     self._write(block, statement.line)
+                    for bind in (each for each in statement.body if isinstance(each, tree.Bind)):
+                        self.derivations.note(bind.name, None)
                     continue
                 blocks = False
                 for point in points.tolist():
@@ -186,7 +194,7 @@ class Session(Flow):
                 raise Fault("the table has no rows: its step leads away from its last value")
             done = 0
             for points in rows.blocks():
-                values = at_once(partial(column, points), scope)
+                values = at_once(functools.partial(column, points), scope)
                 values = np.array([column(t) for t in points.tolist()]) if values is None else values + 0 * points
                 ends = done == 0, (done := done + len(points)) == rows.count
                 self._write(

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from pysharpe.errors import Fault, suggestion
 from pysharpe.evaluation.scope import Scope
+from pysharpe.models import slips
 from pysharpe.syntax import tree
 from pysharpe.values import Answer
 
@@ -23,6 +24,7 @@ class Model:
         self.name = name
         self.definition = definition
         self.parameters = definition.parameters
+        self._rate_factors: list[slips.Factor] | None = None
 
     def scope(self, arguments: dict[str, Answer], caller: Scope) -> Scope:
         """The scope in which the model's rows are evaluated."""
@@ -33,7 +35,7 @@ class Model:
 
     def method(self, name: str, timed: bool, parts: int) -> Callable[..., Any]:
         found = getattr(self, name, None)
-        asked = name.partition("_")[2] or "cdf"
+        asked = name.partition("_")[2] if name.startswith(("measure_", "show_")) else "cdf"
         if found is None:
             offered = [each.removeprefix("measure_") for each in dir(self) if each.startswith("measure_")]
             cause = f"'{asked}' has no meaning for {self.describe()}"
@@ -47,6 +49,15 @@ class Model:
         if parts < len(takes) - len(found.__defaults__ or ()):
             raise Fault(f"'{asked}' needs a {takes[parts]} after the model's name")
         return found
+
+    def rate_factors(self, scope: Scope, depth: int = 0) -> list[slips.Factor]:
+        if self._rate_factors is None:
+            self._rate_factors = slips.rate_factors(self.definition, scope, depth)
+        return self._rate_factors
+
+    def review_time(self, asked: tree.Measure, time: str, scope: Scope) -> None:
+        """Warn if the name that gives a measure its time also multiplies a rate."""
+        slips.review_time(self.rate_factors(scope), asked, time, scope)
 
     def describe(self) -> str:
         return f"the {self.definition.kind} model '{self.name}'"

@@ -14,6 +14,7 @@ _DRAWN_COPIES = 8
 
 class Block(BooleanModel):
     event_word = "component"
+    top_word = "the last row is the system"
 
     def new_plan(self, scope: Scope) -> Plan:
         plan = Plan()

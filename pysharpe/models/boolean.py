@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.structure import Structure
 from pysharpe.errors import Fault, suggestion
 from pysharpe.evaluation.expressions import whole_number
@@ -15,6 +16,7 @@ from pysharpe.events import MinimalSets, Products
 from pysharpe.models.laws import distribution_of
 from pysharpe.models.lifetime import Lifetime, elapsed
 from pysharpe.models.rows import Entry, entries
+from pysharpe.models.structure_slips import review_loose_rows
 from pysharpe.solvers.boolean.circuit import Circuit, Event, Negation, Step, needed
 from pysharpe.solvers.boolean.compiler import compile_structure
 from pysharpe.syntax import tree
@@ -32,6 +34,7 @@ class Plan:
     def __init__(self) -> None:
         self.steps: list[Step] = []
         self.names: dict[str, int] = {}  # the step that each name stands for
+        self.rows: dict[str, Entry] = {}  # where each is defined, in a block or a tree
         self.events: list[tuple[str, Entry]] = []
         self.shared: set[int] = set()  # the steps that are the same at every mention
         self.ambiguous: set[str] = set()  # the names of parallel edges
@@ -50,7 +53,7 @@ class Plan:
     def define(self, name: str, step: int, entry: Entry) -> None:
         if name in self.names:
             raise entry.fault(f"'{name}' is defined twice", name)
-        self.names[name] = step
+        self.names[name], self.rows[name] = step, entry
 
     def inputs(self, entry: Entry) -> tuple[int, ...]:
         name, *words = entry.words
@@ -97,6 +100,7 @@ def _birnbaum(circuit: Circuit, events: dict[int, Tails], event: int) -> Answer:
 
 class BooleanModel(Lifetime):
     event_word = "event"
+    top_word = ""  # why the top is the top, if it goes by the order of the rows
 
     def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
         super().__init__(name, definition)
@@ -130,6 +134,8 @@ class BooleanModel(Lifetime):
         plan, context = self.plan(scope), scope.context
         top = plan.top if top is None else top
         if top not in plan.circuits:
+            if top == plan.top and self.top_word:
+                review_loose_rows(plan, self.name, self.top_word, scope)
             plan.circuits[top] = compile_structure(plan.steps, plan.shared, top, context.limits.nodes, context)
         return plan.circuits[top]
 
@@ -142,8 +148,19 @@ class BooleanModel(Lifetime):
         plan = self.plan(scope)
         top = plan.top if gate is None else self.find(plan.names, gate, "gate")
         circuit = self._circuit(scope, top)
-        events = {event: distribution_of(plan.events[event][1], scope) for event in circuit.events}
-        return Structure(circuit, events, coherent=plan.is_coherent(top))
+        events = {event: distribution_of(plan.events[event][1], scope, "as_component") for event in circuit.events}
+        structure = Structure(circuit, events, coherent=plan.is_coherent(top))
+        structure.repaired |= not structure.monotone and not structure.typed_formula  # a state that can be left
+        return structure
+
+    def is_lifetime(self, scope: Scope, found: Distribution) -> bool:
+        if found.repaired:
+            scope.context.warn(
+                f"'{self.name}' has inputs that are unavailabilities, so its F(t) is one too, and its mean, pdf, "
+                "hazard and mission time are not those of a first failure; for those, use a markov chain in which "
+                "the system's failure absorbs"
+            )
+        return not found.repaired
 
     def measure_sysprob(self, scope: Scope, gate: str | None = None) -> Answer:
         structure = self.distribution(scope, gate)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -14,14 +16,19 @@ from pysharpe.errors import Fault, counted
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.events import Formula
+from pysharpe.models import slips
 from pysharpe.models.lifetime import elapsed, formula_of
 from pysharpe.models.rows import numbers
 from pysharpe.models.states import Layout, StateModel
 from pysharpe.models.stochastic import Stochastic, expected
+from pysharpe.solvers.chains.classes import reachable
 from pysharpe.solvers.chains.matrices import rate_matrix, unit
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.syntax import tree
 from pysharpe.values import Answer, Floats, Ints, Value
+
+_SHOWN_ROWS = 3
+_SLIGHT = 1e-9  # a chance of missing a state that changes no printed digit
 
 
 class ChainModel(StateModel, Stochastic):
@@ -52,12 +59,16 @@ class ChainModel(StateModel, Stochastic):
             raise Fault(f"the rate {least:.10g} is negative", layout.edges[rates.index(least)].row.values[0].place())
         if not math.isfinite(sum(rates)):
             raise self.fault(f"overflow: the rates of '{self.name}' sum beyond the range of a double")
-        self.warn_of_self_loops(layout, scope)
+        self.review_edges(layout, dict(enumerate(rates)) if layout.exp_rates else {}, scope)
         return np.array(rates)
 
-    def warn_of_self_loops(self, layout: Layout, scope: Scope) -> None:
-        for entry in layout.self_loops[:3]:
-            scope.context.warn(f"the self loop on '{entry.words[0]}' is dropped", entry.row.line.place())
+    def review_edges(self, layout: Layout, fixed_rates: Mapping[int, float], scope: Scope) -> None:
+        for entry in layout.self_loops[:_SHOWN_ROWS]:
+            more = len(layout.self_loops) - _SHOWN_ROWS if entry is layout.self_loops[:_SHOWN_ROWS][-1] else 0
+            others = f", as are {more:,} more" if more > 0 else ""
+            scope.context.warn(f"the self loop on '{entry.words[0]}' is dropped{others}", entry.row.line.place())
+        for at in layout.exp_rates:
+            slips.review_exp_rate(layout.edges[at], fixed_rates.get(at, 0.0), scope)
 
     def new_process(self, scope: Scope) -> Process:
         chain = self.chain(scope)
@@ -115,8 +126,40 @@ class ChainModel(StateModel, Stochastic):
     def measure_prob(self, scope: Scope, state: str) -> Answer:
         chain, at = self.chain(scope), self.state(scope, state)
         if len(chain.classes.absorbing):
+            self._review_absorption(scope)
             return self.until(scope, np.array([at])).limit()
         return self.long_run(scope, unit(chain.size, at))
+
+    def _review_absorption(self, scope: Scope) -> None:
+        chain = self.chain(scope)
+        ends = chain.classes.absorbing
+        if chain.classes.closed and not reachable(chain.rates, self.start(scope, chain.rates) > 0)[ends].any():
+            state = list(self.layout(scope).states)[ends[0]]
+            scope.context.warn(
+                f"'{state}' is absorbing, which makes prob the probability of ever visiting a state, though '{state}' "
+                "cannot be reached; for the long-run probability, use exrss with a reward of 1, or remove that state"
+            )
+
+    def as_component(self, scope: Scope, state: str | None = None) -> Distribution:
+        self._review_conditional(scope, state, "write prob(tvalue(t; {}, {})) for this component")
+        return self.distribution(scope, state)
+
+    def measure_pdf(self, scope: Scope, t: Value, state: str | None = None) -> Answer:
+        self._review_conditional(scope, state, "multiply the pdf by prob({}, {})")
+        return super().measure_pdf(scope, t, state)
+
+    def _review_conditional(self, scope: Scope, state: str | None, cure: str) -> None:
+        """A deck that asks for the chance of reaching the state is taken to know."""
+        if state is None or not self.is_absorbing(scope, state) or self.chain(scope).forgets_start:
+            return
+        asked = {(model, part) for measure, model, part in scope.context.questions() if measure == "prob"}
+        if asked.isdisjoint(itertools.product((self.name, ""), (state, ""))) and (
+            0 < self.chance_of_entering(scope, state) < 1 - _SLIGHT
+        ):
+            scope.context.warn(
+                f"the distribution of '{state}' in '{self.name}' is given that it is reached, though it may be missed; "
+                f"for the probability of having reached it, {cure.format(self.name, state)}"
+            )
 
     def measure_exrss(self, scope: Scope) -> Answer:
         return expected(partial(self.long_run, scope), self.rewards_with_complements(scope))

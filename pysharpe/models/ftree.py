@@ -5,11 +5,14 @@ from __future__ import annotations
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.boolean import BooleanModel, Plan, k_of_n
 from pysharpe.models.rows import Entry, entries
+from pysharpe.models.structure_slips import review_votes
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
 from pysharpe.solvers.boolean.circuit import Negation, Threshold
 
 
 class FaultTree(BooleanModel):
+    top_word = "the last gate is the top event"
+
     def new_plan(self, scope: Scope) -> Plan:
         plan = Plan()
         last_gate = None
@@ -30,6 +33,7 @@ class FaultTree(BooleanModel):
         if last_gate is None and len(plan.events) > 1:
             raise self.fault(f"'{self.name}' has several events but no gate")
         plan.top = plan.top if last_gate is None else last_gate
+        review_votes(plan, scope)
         return plan
 
     def sketch(self, scope: Scope) -> Sketch:

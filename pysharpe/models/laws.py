@@ -20,24 +20,28 @@ class Poly:
         self.definition = definition
 
 
-def distribution_of(entry: Entry, scope: Scope) -> Distribution:
+def distribution_of(entry: Entry, scope: Scope, method: str = "distribution") -> Distribution:
+    """`method` is the one by which another model is asked for its distribution."""
     assert entry.row.law is not None
-    return _distribution(entry.row.law, entry.scope(scope), 0)
+    return _distribution(entry.row.law, entry.scope(scope), method, 0)
 
 
-def _distribution(law: tree.Law, scope: Scope, depth: int) -> Distribution:
+def _distribution(law: tree.Law, scope: Scope, method: str, depth: int) -> Distribution:
     node = law.node
     try:
         if isinstance(node, tree.Measure):
-            return consult(node, scope, "distribution")
+            outer, scope.context.line = scope.context.line, law.line  # where warnings about this use belong
+            found = consult(node, scope, method)
+            scope.context.line = outer
+            return found
         if isinstance(node, tree.Terms):
             return _general(law, node, scope)
-        return _named(node, scope, depth)
+        return _named(node, scope, method, depth)
     except Fault as fault:
         raise fault.placed(law.place(fault.span)) from None
 
 
-def _named(node: tree.Call, scope: Scope, depth: int) -> Distribution:
+def _named(node: tree.Call, scope: Scope, method: str, depth: int) -> Distribution:
     try:
         arguments = [node_answer(argument, scope) for argument in node.arguments]
         if (poly := scope.shared.get(POLY + node.name)) is not None:
@@ -45,7 +49,7 @@ def _named(node: tree.Call, scope: Scope, depth: int) -> Distribution:
             if depth >= MAX_MODEL_DEPTH:
                 raise Fault(f"endless recursion: the distribution '{node.name}' is defined by itself")
             inner = scope.called(dict(zip(poly.definition.parameters, arguments, strict=True)))
-            return _distribution(poly.definition.law, inner, depth + 1)
+            return _distribution(poly.definition.law, inner, method, depth + 1)
         if node.name.lower() not in NAMED:
             hint = suggestion(node.name, [*scope.names(POLY), *NAMED, "cdf"]) or "for a rate, write exp(rate)"
             raise Fault(f"there is no distribution '{node.name}'", hint=hint)

@@ -55,12 +55,21 @@ class Lifetime(Model):
         """The distribution whose mean and variance are asked for."""
         found = self.distribution(scope, part)
         if (
-            self._rises(scope, found)
+            self.is_lifetime(scope, found)
+            and self._rises(scope, found)
             and anywhere((masses := found.masses()).infinite > 0)
             and anywhere(masses.finite > 0)
         ):
             scope.context.warn(f"F(t) of '{self.name}' stops short of 1; mean and variance are given a finite time")
         return found
+
+    def is_lifetime(self, scope: Scope, found: Distribution) -> bool:
+        """Whether F(t) is that of a first failure, as far as can be told. Warns if not."""
+        return True
+
+    def as_component(self, scope: Scope, part: str | None = None) -> Distribution:
+        """The distribution, for use in a block, a tree or a reliability graph."""
+        return self.distribution(scope, part)
 
     def _rises(self, scope: Scope, found: Distribution) -> bool:
         """Warns if not, since a mean and a variance then say little."""
@@ -102,6 +111,7 @@ class Lifetime(Model):
 
     def measure_pdf(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         found = self.distribution(scope, part)
+        self.is_lifetime(scope, found)
         density = found.vouched(found.density(elapsed(t)))
         if anywhere(~np.isfinite(density) & (t == 0)):
             raise Fault("a component's density is infinite at t = 0", hint="ask at a time above 0")
@@ -123,4 +133,5 @@ class Lifetime(Model):
         found = self.distribution(scope, part)
         if not (found.monotone and found.coherent):
             raise Fault(f"F(t) of '{self.name}' may fall, so it has no mission time")
+        self.is_lifetime(scope, found)
         return mission_time(found, Tails(*map(scalar, probability(r))))

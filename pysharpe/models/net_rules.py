@@ -15,6 +15,7 @@ from pysharpe.lazy import lazy
 from pysharpe.models.base import Model
 from pysharpe.models.net_layout import NetLayout
 from pysharpe.models.rows import Entry
+from pysharpe.models.slips import review_exp_rate
 from pysharpe.solvers.nets.markings import MAX_TOKENS, Markings
 from pysharpe.solvers.nets.rules import Firing
 from pysharpe.values import Floats, Ints, Mask, NeedsScalar, Value, anywhere, scalar
@@ -95,7 +96,10 @@ class NetRules:
 
     @lazy
     def _fixed_rates(self) -> list[float | None]:
-        return [self._fixed(transition.entry, self._rate_scope) for transition in self.layout.transitions]
+        rates = [self._fixed(transition.entry, self._rate_scope) for transition in self.layout.transitions]
+        for transition, rate in zip(self.layout.transitions, rates, strict=True):
+            review_exp_rate(transition.entry, 0.0 if transition.immediate else rate or 0.0, self._rate_scope)
+        return rates
 
     @lazy
     def _ranks(self) -> list[list[int]]:

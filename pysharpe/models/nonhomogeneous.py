@@ -35,9 +35,10 @@ class NonhomogeneousMarkov(ChainModel):
 
     def edge_rates(self, layout: Layout, scope: Scope) -> Floats:
         """For the chain's shape: a rate that varies counts as an edge."""
-        self.warn_of_self_loops(layout, scope)
         varies = self._uses_clock(layout.edges, scope)
-        return np.array([1.0 if flag else entry.rate(scope) for entry, flag in zip(layout.edges, varies, strict=True)])
+        fixed = {at: entry.rate(scope) for at, entry in enumerate(layout.edges) if not varies[at]}
+        self.review_edges(layout, fixed, scope)
+        return np.array([fixed.get(at, 1.0) for at in range(len(varies))])
 
     def new_process(self, scope: Scope) -> Process:
         layout, chain = self.layout(scope), self.chain(scope)

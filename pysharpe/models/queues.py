@@ -13,6 +13,7 @@ from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.base import Model
 from pysharpe.models.rows import Entry, entries
+from pysharpe.models.slips import review_exp_rate
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
 from pysharpe.solvers.chains.classes import groups
 from pysharpe.solvers.chains.matrices import as_dense, rate_matrix
@@ -217,6 +218,8 @@ def _rates(entry: Entry, kind: str, scope: Scope, after_servers: bool) -> list[f
             f"a station of type '{kind}' takes one rate", hint="a decimal comma counts as two; write a point"
         )
     rates = [entry.rate(scope, at) for at in positions]
+    for at, rate in zip(positions, rates, strict=True):
+        review_exp_rate(entry, rate, scope, at)
     if 0 in rates:
         raise Fault("a service rate must be above 0", entry.row.values[positions[rates.index(0)]].place())
     return rates

@@ -11,6 +11,7 @@ from pysharpe.distributions.named import SUM_TOLERANCE
 from pysharpe.errors import Fault
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
+from pysharpe.models import slips
 from pysharpe.models.lifetime import Lifetime
 from pysharpe.models.rows import Entry, entries, numbers_with_complements
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
@@ -27,6 +28,7 @@ class Layout(NamedTuple):
     source: Ints
     target: Ints
     self_loops: list[Entry]
+    exp_rates: list[int]  # the edges whose rate is written as exp(...)
 
 
 class StateModel(Lifetime):
@@ -52,7 +54,9 @@ class StateModel(Lifetime):
             cause = f"'{self.name}' has {len(states):,} states; the limit is {limit:,}"
             raise self.fault(cause, "--max-states raises the limit")
         source, target = ends[::2].copy(), ends[1::2].copy()
-        return Layout(states, edges, source, target, [edges[at] for at in np.flatnonzero(source == target)])
+        slips.review_states(edges, {entry.words[0] for entry in edges}, {entry.words[1] for entry in edges}, scope)
+        exp_rates = [at for at, entry in enumerate(edges) if entry.row.values and slips.is_exp_call(entry)]
+        return Layout(states, edges, source, target, [edges[at] for at in np.flatnonzero(source == target)], exp_rates)
 
     def _by_state(
         self, scope: Scope, section: str, default: Tails, values: Callable[[list[Entry]], list[Tails]]

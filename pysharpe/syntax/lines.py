@@ -9,11 +9,12 @@ from typing import Any
 from lark import Token, UnexpectedInput
 from lark.parsers.lalr_interactive_parser import InteractiveParser
 
-from pysharpe.errors import Fault
+from pysharpe.errors import DeckWarning, Fault
 from pysharpe.syntax import tree
 from pysharpe.syntax.diagnosis import explain
 from pysharpe.syntax.grammar import line_parser
 from pysharpe.syntax.nodes import offset, term_width
+from pysharpe.syntax.precedence import misleading
 from pysharpe.syntax.source import Line
 from pysharpe.syntax.vocabulary import TIME_IS_OPTIONAL, TOKEN_OF
 
@@ -29,15 +30,22 @@ class LineParser:
 
     def __init__(self, functions: frozenset[str] = frozenset()) -> None:
         self.functions = functions
+        self.warnings: list[DeckWarning] = []
         self._known: dict[tuple[str, frozenset[str]], tree.Node] = {}
 
     def parse(self, line: Line, rule: str) -> Any:
         try:
-            return self._parse(line.text, rule)
+            parsed = self._parse(line.text, rule)
         except UnexpectedInput as error:
             raise explain(error, line, rule) from None
         except Fault as fault:
             raise fault.placed(line.place(*(fault.span or ()))) from None
+        self._review(parsed, line, 0)
+        return parsed
+
+    def _review(self, parsed: Any, line: Line, shift: int) -> None:
+        for at, cause in sorted(misleading(parsed, line.text[shift:])):
+            self.warnings.append(DeckWarning(cause, line.place(shift + at, 1)))
 
     def parses(self, line: Line, rule: str) -> bool:
         try:
@@ -80,6 +88,7 @@ class LineParser:
             except (UnexpectedInput, Fault):
                 return None
             self._known[key] = node
+            self._review(node, line, shift)
         return tree.Row(line, form, tuple(words), (tree.Expression(node, line, shift),))
 
     def _parse(self, text: str, rule: str) -> Any:

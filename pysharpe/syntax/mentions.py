@@ -18,11 +18,12 @@ class Mentions(NamedTuple):
     changed: set[str]  # bound or defined
     bound: set[str]  # variables that a `bind` looks for
     markings: set[str]  # the places and transitions that are asked about
+    questions: set[tuple[str, str, str]]  # each measure that names a part: its name, the model and the part
 
 
 def mentions(nodes: tuple[Any, ...], is_defined: Callable[[str], bool] = lambda _: False) -> Mentions:
     """`is_defined` says whether the deck has a function of some name, which then hides the built-in `sum`."""
-    found = Mentions(set(), set(), set(), set(), set(), set())
+    found = Mentions(set(), set(), set(), set(), set(), set(), set())
     pending: list[tuple[Any, frozenset[str], str | None]] = [(nodes, frozenset(), None)]
     while pending:
         node, hidden, clock = pending.pop()
@@ -64,5 +65,6 @@ def _note(node: Any, hidden: frozenset[str], found: Mentions) -> None:
         found.markings.add(_spelling(node.word))
     elif isinstance(node, tree.Measure):
         found.models.add(_spelling(node.model))
+        found.questions.update((node.name, _spelling(node.model), _spelling(part)) for part in node.parts)
         if node.name.startswith("srn_"):
             found.calls.update(map(_spelling, node.parts))

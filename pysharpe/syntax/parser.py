@@ -53,11 +53,17 @@ def parse_text(text: str, file: str, folder: str = "") -> tree.ParsedDeck:
     return tree.ParsedDeck(file, tuple(reading.statements), tuple(reading.warnings), reading.fault, reading.defined)
 
 
-def parse_expression(text: str, source: str, functions: frozenset[str]) -> tree.Expression:
+def parse_expression(
+    text: str, source: str, functions: frozenset[str], warn: Callable[[DeckWarning], None]
+) -> tree.Expression:
     """Parse an expression that comes from outside a deck with the given functions."""
     if not text.strip():
         raise Fault("the expression is empty", Place(source))
-    return LineParser(functions).expression(Line(source, 1, plain_characters(text)))
+    parser = LineParser(functions)
+    expression = parser.expression(Line(source, 1, plain_characters(text)))
+    for warning in parser.warnings:
+        warn(warning)
+    return expression
 
 
 def _read(text: str, file: str, folder: str, includer: _File | None) -> _File:

@@ -52,7 +52,7 @@ class Reader:
         self.position = 0
         self.depth = self._outer_depth = depth
         self.guesses = guesses
-        self.warnings: list[DeckWarning] = []
+        self.warnings: list[DeckWarning] = parser.warnings
         self.swallowed: Fault | None = None  # the likely cause, should the deck run out of `end`s
 
     @property
