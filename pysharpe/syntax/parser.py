@@ -50,7 +50,8 @@ def parse_stream(stream: BinaryIO, name: str) -> tree.ParsedDeck:
 def parse_text(text: str, file: str, folder: str = "") -> tree.ParsedDeck:
     """Parse a deck whose `include`s are relative to `folder`."""
     reading = _read(text, file, folder, None)
-    return tree.ParsedDeck(file, tuple(reading.statements), tuple(reading.warnings), reading.fault, reading.defined)
+    statements, warnings = tuple(reading.statements), tuple(reading.warnings)
+    return tree.ParsedDeck(file, statements, warnings, reading.fault, reading.defined, tuple(reading.included))
 
 
 def parse_expression(
@@ -117,6 +118,7 @@ class _File:
         self.reader: Reader = Reader(lines, self.parser, includer.reader.depth if includer else 0, guesses)
         self.statements: list[tree.Statement] = []
         self.warnings: list[DeckWarning] = self.reader.warnings
+        self.included: list[str] = []
         self.fault: Fault | None = None
         self.balanced = False
         try:
@@ -262,6 +264,7 @@ class _File:
             raise Fault(f"cannot include '{name}': {fault.message}", line.place()) from None
         with self.reader.inside(line):
             included = _read(text, path, os.path.dirname(path), self)
+        self.included += [path, *included.included]
         self.warnings += included.warnings
         self.parser.functions = self.defined = included.defined
         if included.fault:

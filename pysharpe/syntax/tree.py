@@ -246,3 +246,4 @@ class ParsedDeck(NamedTuple):
     warnings: tuple[DeckWarning, ...]
     fault: Fault | None
     functions: frozenset[str]
+    included: tuple[str, ...] = ()  # the paths, at any depth
