@@ -127,5 +127,16 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"did you mean '{candidates[close[0]]}'?" if close else ""
 
 
+def respelling(word: str, built_in: Iterable[str]) -> str:
+    """The same for the language's own words, where a near one may mean something else: `xor` is not `or`."""
+    word = word.lower()
+
+    def may_be_meant(name: str) -> bool:
+        mistyped = len(word) > 4 and word[0] == name[0] and name not in word
+        return mistyped or sorted(word) == sorted(name) or (len(word) > 3 and name.startswith(word))
+
+    return suggestion(word, filter(may_be_meant, built_in))
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

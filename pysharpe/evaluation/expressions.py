@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from pysharpe.errors import Fault, counted, suggestion
+from pysharpe.errors import Fault, counted, respelling, suggestion
 from pysharpe.evaluation import arithmetic
 from pysharpe.evaluation.arithmetic import COMPARISONS, OPERATORS, finite
 from pysharpe.evaluation.passes import Steps
@@ -16,6 +16,8 @@ from pysharpe.evaluation.scope import FUNCTION, MARKING, MODEL, Markings, Routin
 from pysharpe.evaluation.trace import Switch
 from pysharpe.limits import MAX_CALL_DEPTH, MAX_MODEL_DEPTH
 from pysharpe.syntax import tree
+from pysharpe.syntax.diagnosis import time_hint, trailing_word_hint
+from pysharpe.syntax.reader import STATEMENT_RULES
 from pysharpe.syntax.vocabulary import TOKEN_OF, takes_time
 from pysharpe.values import Answer, NeedsScalar, Tails, Value, plain, scalar, varies
 
@@ -42,6 +44,8 @@ def answer(expression: tree.Expression, scope: Scope) -> Answer:
     try:
         return _EVALUATORS[type(node)](node, scope)
     except Fault as fault:
+        if not (fault.place or fault.hint) and fault.span and fault.message.endswith("has no value"):
+            fault.hint = trailing_word_hint(expression.line, expression.shift + fault.span[0])
         raise fault.placed(expression.place(fault.span)) from None
 
 
@@ -192,8 +196,12 @@ def _call(node: tree.Call, scope: Scope) -> Answer:
             return _built_in(name.lower(), [node_value(argument, scope) for argument in node.arguments], scope)
         if not node.arguments and scope.shared.get(name) is not None:
             return _name(tree.Name(node.at, name), scope)
-        known = [*scope.names(FUNCTION), *arithmetic.FUNCTIONS, "sum", *TOKEN_OF]
-        raise Fault(f"there is no function '{name}'", hint=suggestion(name, known))
+        if STATEMENT_RULES.get(name.lower()) in ("show", "eval"):
+            raise Fault(
+                f"'{name}' is a statement, and has no value", hint="write it on a line of its own, without 'expr'"
+            )
+        hint = suggestion(name, scope.names(FUNCTION)) or respelling(name, [*arithmetic.FUNCTIONS, "sum", *TOKEN_OF])
+        raise Fault(f"there is no function '{name}'", hint=hint)
     except Fault as fault:
         raise fault.passing(f"{name}(...)", node.at) from None
 
@@ -282,7 +290,12 @@ def _cycle(open_models: list[str], name: str) -> Fault:
 
 def _measure(node: tree.Measure, scope: Scope) -> Answer:
     argument = node_answer if node.name == "mission" else node_value  # its "time" is a reliability
-    time = argument(node.time, scope) if node.time and takes_time(node.name) else None
+    try:
+        time = argument(node.time, scope) if node.time and takes_time(node.name) else None
+    except Fault as fault:
+        if isinstance(node.time, tree.Name) and not fault.place and node.time.name in scope.names(MODEL):
+            fault.hint = time_hint(node.name, node.time.name)
+        raise
     found = consult(node, scope, f"measure_{node.name}", time)
     try:
         if isinstance(found, Tails):  # either may be the same for all passes while the other is not

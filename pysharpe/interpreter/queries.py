@@ -61,4 +61,11 @@ def sketches(session: Session, name: str | None) -> list[Sketch]:
             )
         if not names:
             raise Fault("the deck has no model to draw")
-        return [scope.shared.get(MODEL + each).sketch(scope) for each in names if name in (None, each)]
+        return [_sketch(session, each) for each in names if name in (None, each)]
+
+
+def _sketch(session: Session, name: str) -> Sketch:
+    """A model that a loop defined is drawn with that loop's index, unless a variable has taken its place."""
+    scope = session.scope
+    indices = {index: point for index, point in session.model_indices[name] if scope.lookup(index) is None}
+    return scope.shared.get(MODEL + name).sketch(scope.with_shared(indices))

@@ -55,6 +55,7 @@ class Session(Flow):
         self._style = events.Style()
         self._epsilons: dict[str, float] = {}
         self._indices: tuple[tuple[str, float], ...] = ()
+        self.model_indices: dict[str, tuple[tuple[str, float], ...]] = {}  # of the loops around each definition
         self._repeating = False
 
     def run_deck(self) -> None:
@@ -119,6 +120,7 @@ class Session(Flow):
             case tree.ModelDefinition():
                 name = word(statement.name, scope)
                 self._define(MODEL + name, models.create(name, statement))
+                self.model_indices[name] = self._indices
             case tree.Show(line, measure):
                 shown = consult(measure, scope, f"show_{measure.name}")
                 for event in [events.Text(shown)] if isinstance(shown, str) else shown:

@@ -20,6 +20,7 @@ from pysharpe.models.structure_slips import review_loose_rows
 from pysharpe.solvers.boolean.circuit import Circuit, Event, Negation, Step, needed
 from pysharpe.solvers.boolean.compiler import compile_structure
 from pysharpe.syntax import tree
+from pysharpe.syntax.diagnosis import comment_hint
 from pysharpe.values import Answer, Tails, Value, anywhere, near_one
 
 if TYPE_CHECKING:
@@ -61,7 +62,8 @@ class Plan:
             raise entry.fault(f"'{name}' has no input", name)
         for word in words:
             if word not in self.names:
-                raise entry.fault(f"'{word}' is not defined above this line", word, suggestion(word, self.names))
+                hint = comment_hint(entry.row.line, listing=True) or suggestion(word, self.names)
+                raise entry.fault(f"'{word}' is not defined above this line", word, hint)
         return tuple([self.names[word] for word in words])
 
     def transferred(self, entry: Entry) -> tuple[str, str]:

@@ -27,6 +27,10 @@ from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.syntax import tree
 from pysharpe.values import Answer, Floats, Ints, Value
 
+_MTTF_HINT = (
+    "for an MTTF, remove the edges that leave the failed states, or mark those 'readf' in a 'fastmttf' section and ask "
+    "for fastmttf;\n  for availability, name a state, or ask for exrt, prob or exrss"
+)
 _SHOWN_ROWS = 3
 _SLIGHT = 1e-9  # a chance of missing a state that changes no printed digit
 
@@ -99,7 +103,7 @@ class ChainModel(StateModel, Stochastic):
     def distribution(self, scope: Scope, state: str | None = None) -> Distribution:
         if state is None:
             chain = self.chain(scope)
-            self.need_absorbing(chain, "name a state, or ask for exrt, prob or exrss")
+            self.need_absorbing(chain, _MTTF_HINT)
             return self.until(scope, chain.classes.absorbing)
         states = np.array([self.state(scope, state)])
         if not self.is_absorbing(scope, state):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pysharpe.distributions.base import Distribution
+from pysharpe.distributions.named import SUM_TOLERANCE
 from pysharpe.distributions.phase import Occupancy
 from pysharpe.distributions.steps import Discrete
 from pysharpe.errors import Fault
@@ -20,7 +21,7 @@ from pysharpe.solvers.chains.matrices import unit
 from pysharpe.solvers.chains.process import Process
 from pysharpe.values import Answer, Floats, Ints, Tails, Value, anywhere, knows_complement, near_one, plain, remainder
 
-_ROW_TOLERANCE = 1e-9
+_ROW_TOLERANCE = SUM_TOLERANCE * (1 + 1e-9)  # so that a sum of exactly 0.999999 passes
 _ROUNDING = 1e-15  # of a sum of probabilities
 _LIKELY = 0.999  # below this, an edge's complement is within three digits of 1 - p
 

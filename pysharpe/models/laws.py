@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.named import NAMED
-from pysharpe.errors import Fault, suggestion
+from pysharpe.errors import Fault, respelling, suggestion
 from pysharpe.evaluation.expressions import check_count, consult, node_answer, node_value
 from pysharpe.evaluation.scope import POLY, Scope
 from pysharpe.limits import MAX_MODEL_DEPTH
@@ -51,8 +51,8 @@ def _named(node: tree.Call, scope: Scope, method: str, depth: int) -> Distributi
             inner = scope.called(dict(zip(poly.definition.parameters, arguments, strict=True)))
             return _distribution(poly.definition.law, inner, method, depth + 1)
         if node.name.lower() not in NAMED:
-            hint = suggestion(node.name, [*scope.names(POLY), *NAMED, "cdf"]) or "for a rate, write exp(rate)"
-            raise Fault(f"there is no distribution '{node.name}'", hint=hint)
+            hint = suggestion(node.name, scope.names(POLY)) or respelling(node.name, [*NAMED, "cdf"])
+            raise Fault(f"there is no distribution '{node.name}'", hint=hint or "for a rate, write exp(rate)")
         checks, make = NAMED[node.name.lower()]
         check_count(node.name, len(arguments), len(checks))
         return make(*[check(argument) for check, argument in zip(checks, arguments, strict=True)])

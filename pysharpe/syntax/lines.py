@@ -22,6 +22,7 @@ _OPENING = re.compile(r"[\s\\]*\(")
 _PUNCTUATION = re.compile(r"[(),;]")
 _NOT_PLAIN = re.compile(r"[,;()\\$]")
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,99}\.?[0-9]*(?:[eE][+-]?[0-9]{1,2})?\s*")
+HIDING_POLY = "poly "  # before the name of a poly that hides a form of distribution, among the user's functions
 _WORDS_BEFORE_VALUE = {"edge": 2, "pair": 1}
 
 
@@ -111,9 +112,19 @@ class LineParser:
             elif token.type == "WORD":
                 if "$" in token:
                     token.value = self._template(token)
+            elif token.type in ("GEN", "CDF") and self._is_own_poly(token, text):
+                token.type = "NAME"
             elif token.type == "GEN":
                 terms = _TermBreaks(token, text)
         return parser.feed_eof(token)
+
+    def _is_own_poly(self, name: Token, text: str) -> bool:
+        """The built-in form is left where no poly could stand: without brackets, or with a ';' in them."""
+        if HIDING_POLY + name not in self.functions:
+            return False
+        if opening := _OPENING.match(text, name.end_pos or 0):
+            return all(text[at] != ";" for at in separators(text, opening.end()))
+        return not text[name.end_pos :].strip()
 
     def _type_of(self, name: Token, text: str) -> str:
         opening = _OPENING.match(text, name.end_pos or 0)

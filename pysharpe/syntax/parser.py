@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from functools import partial
 from typing import BinaryIO
 
-from pysharpe.errors import DeckWarning, Fault, Place, suggestion
+from pysharpe.errors import DeckWarning, Fault, Place, respelling
 from pysharpe.syntax import tree
-from pysharpe.syntax.diagnosis import bullet_fault
-from pysharpe.syntax.lines import LineParser
+from pysharpe.syntax.diagnosis import bullet_fault, comment_hint
+from pysharpe.syntax.lines import HIDING_POLY, LineParser
 from pysharpe.syntax.reader import STATEMENT_RULES, Reader, after_keyword, is_end, keyword
 from pysharpe.syntax.sections import LAYOUTS, UNSPECIFIED_KINDS, read_model
 from pysharpe.syntax.source import Line, logical_lines, plain_characters, read_file, read_stream
@@ -21,6 +21,7 @@ from pysharpe.syntax.statements import one_line_statement
 from pysharpe.syntax.vocabulary import TOKEN_OF
 
 _FUNCTION = re.compile(r"^\s*func(?:tion)?[\s\\]+([\w.]+)", re.IGNORECASE | re.MULTILINE)
+_HIDING_POLY = re.compile(r"^\s*poly[\s\\]+([ct]?gen|cdf)(?![\w.])", re.IGNORECASE | re.MULTILINE)
 _IN_FUNCTIONS = ("if", "while", "loop", "bind", "epsilon")
 _GUI_SUFFIXES = (".rgl", ".mkv", ".flt", ".rbd")
 _REREAD_LINES = 20_000
@@ -70,6 +71,7 @@ def parse_expression(
 def _read(text: str, file: str, folder: str, includer: _File | None) -> _File:
     lines = logical_lines(text, file)
     named = frozenset(name for name in _FUNCTION.findall(text) if name.lower() in TOKEN_OF)
+    named |= {HIDING_POLY + name for name in _HIDING_POLY.findall(text)}
     reading = _balanced(partial(_File, lines, file, folder, includer, named), len(lines))
     if reading.defined - reading.named:  # by included files
         reading = _balanced(partial(_File, lines, file, folder, includer, named | reading.defined), len(lines))
@@ -112,7 +114,8 @@ class _File:
         self.folder = folder
         self.open_files: tuple[str, ...] = (*(includer.open_files if includer else ()), os.path.realpath(file))
         self.includes: Iterator[int] = includer.includes if includer else itertools.count(1)
-        self.defined: frozenset[str] = includer.defined if includer else frozenset()
+        polys = frozenset(name for name in named if name.startswith(HIDING_POLY))
+        self.defined: frozenset[str] = includer.defined | polys if includer else polys
         self.named: frozenset[str] = named | includer.named if includer else named
         self.parser = LineParser(self.defined)
         self.reader: Reader = Reader(lines, self.parser, includer.reader.depth if includer else 0, guesses)
@@ -125,6 +128,7 @@ class _File:
             self._read_all(file, needs_end=includer is None)
         except Fault as fault:
             self.fault = fault
+            fault.hint = "\n  ".join(filter(None, [fault.hint, self.reader.bound_header]))
 
     def _read_all(self, file: str, needs_end: bool) -> None:
         reader = self.reader
@@ -200,15 +204,21 @@ class _File:
     def _bind(self, line: Line) -> tree.Body:
         if after_keyword(line).strip():
             return (self._binding(line, "bind"),)
-        bindings = []
+        bindings, header = [], None
         for row in self.reader.until_end(line):
             try:
                 bindings.append(self._binding(row, "binding"))
             except Fault:
-                if keyword(row) in (*STATEMENT_RULES, *LAYOUTS):
-                    raise self.reader.still_open(line, row) from None
+                if header or keyword(row) in (*STATEMENT_RULES, *LAYOUTS):
+                    raise self.reader.still_open(line, header or row) from None
                 raise
             self.reader.note_row(line, row)
+            if not header and keyword(row) in LAYOUTS and isinstance(bindings[-1].value.node, (tree.Name, tree.Call)):
+                header = row  # `markov m` also binds a variable of that name
+        if header:
+            self.reader.bound_header = (
+                f"does the 'bind' list on line {line.number} lack an 'end' before line {header.number}?"
+            )
         return tuple(bindings)
 
     def _binding(self, line: Line, rule: str) -> tree.Bind:
@@ -278,5 +288,7 @@ def _unknown_statement(line: Line) -> Fault:
     if keyword(line) in UNSPECIFIED_KINDS:
         cause = f"{keyword(line)} models are not supported: we have no public evidence of their syntax"
         return Fault(cause, line.place_of(word))
-    hint = suggestion(keyword(line), [*STATEMENT_RULES, *LAYOUTS, "end"])
+    hint = comment_hint(line) or respelling(keyword(line), [*STATEMENT_RULES, *LAYOUTS, "end"])
+    if keyword(line) in TOKEN_OF or (not hint and re.match(r"\s*[\w.]+\s*[-+*/^(]", line.text)):
+        hint = f"to print a value, write: expr {line.text.strip()[:60]}"
     return bullet_fault(line) or Fault(f"unknown statement {word!r}", line.place_of(word), hint=hint)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pysharpe.errors import DeckWarning, Fault
 from pysharpe.limits import MAX_BLOCK_DEPTH
 from pysharpe.syntax import tree
+from pysharpe.syntax.diagnosis import comment_hint
 from pysharpe.syntax.lines import LineParser
 from pysharpe.syntax.source import Line
 
@@ -54,6 +55,7 @@ class Reader:
         self.guesses = guesses
         self.warnings: list[DeckWarning] = parser.warnings
         self.swallowed: Fault | None = None  # the likely cause, should the deck run out of `end`s
+        self.bound_header = ""  # a hint for any later fault, if a list of bindings has taken in a model's header
 
     @property
     def nested(self) -> bool:
@@ -80,7 +82,7 @@ class Reader:
     @staticmethod
     def check_end(line: Line) -> None:
         if after_keyword(line).strip()[:1] not in ("", "*"):
-            raise Fault("'end' must stand alone on its line", line.place())
+            raise Fault("'end' must stand alone on its line", line.place(), hint=comment_hint(line))
 
     @staticmethod
     def unclosed(opener: Line, hint: str = "") -> Fault:

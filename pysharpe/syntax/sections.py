@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 
-from pysharpe.errors import DeckWarning, Fault, suggestion
+from pysharpe.errors import DeckWarning, Fault, respelling, suggestion
 from pysharpe.syntax import tree
-from pysharpe.syntax.diagnosis import bullet_fault
+from pysharpe.syntax.diagnosis import bullet_fault, comment_hint
 from pysharpe.syntax.reader import STATEMENT_RULES, Reader, is_end, keyword
 from pysharpe.syntax.source import Line
 
@@ -87,7 +87,9 @@ def _form_of(line: Line, forms: dict[str, str]) -> str:
     word = line.text.split()[0].partition("\\")[0]
     if word.lower() not in forms:
         cause = f"expected one of {', '.join(forms)} or end, not {word[:40]!r}"
-        raise bullet_fault(line) or Fault(cause, line.place_of(word), hint=suggestion(word, forms))
+        raise bullet_fault(line) or Fault(
+            cause, line.place_of(word), hint=comment_hint(line) or respelling(word, forms)
+        )
     return forms[word.lower()]
 
 
@@ -173,10 +175,25 @@ def _graph(rows: _Rows) -> Sections:
     return {"edges": rows.section("precedence"), "nodes": rows.section(forms)}
 
 
+# Each section of a net, with the form of its rows and its name in messages.
+_NET_SECTIONS = {
+    "places": ("pair", "places"),
+    "timed": ("transition", "timed transitions"),
+    "immediate": ("transition", "immediate transitions"),
+    **{kind: ("edge", f"{kind} arcs") for kind in ("input", "output", "inhibitor")},
+}
+
+
 def _net(rows: _Rows) -> Sections:
-    forms = {"places": "pair", "timed": "transition", "immediate": "transition"}
-    forms |= dict.fromkeys(["input", "output", "inhibitor"], "edge")
-    return {name: rows.section(form) for name, form in forms.items()}
+    sections = {}
+    for name, (form, title) in _NET_SECTIONS.items():
+        try:
+            sections[name] = rows.section(form)
+        except Fault as fault:
+            where = f"the section of {title} is being read; each of a net's six needs its 'end', even if it is empty"
+            fault.hint = "\n  ".join(filter(None, [fault.hint, where]))
+            raise
+    return sections
 
 
 def _pfqn(rows: _Rows) -> Sections:
