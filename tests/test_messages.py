@@ -3,6 +3,8 @@
 import pytest
 from support import ask, close, command, error_of
 
+import pysharpe
+
 BLOCK = "block b\ncomp a exp(1)\nend\n"
 COMMENT = "starts with '*'"
 
@@ -85,3 +87,14 @@ def test_a_model_in_a_loop_is_drawn():
     deck = b"loop n,2,3\nmarkov m$n\nloop i,1,n\n$i $(i-1) 1\nend\nend\nend\nend\nend"
     done = command("draw", "-", "--model", "m3", stdin=deck)
     assert (done.returncode, done.stdout.count(b"->")) == (0, 3)
+
+
+def test_an_include_is_found_in_another_case(tmp_path):
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib" / "Rates.INC").write_text("bind x 2")
+    deck = "include LIB\\rates.inc\nexpr x\nend"
+    assert pysharpe.loads(deck, name=str(tmp_path / "deck.in")).run().records[0].value == 2
+    (tmp_path / "lib" / "RATES.inc").write_text("bind x 3")
+    if len(list((tmp_path / "lib").iterdir())) > 1:  # the file system tells them apart
+        with pytest.raises(pysharpe.DeckError, match="differ only in case"):
+            pysharpe.loads(deck, name=str(tmp_path / "deck.in"))

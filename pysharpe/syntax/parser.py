@@ -262,6 +262,8 @@ class _File:
         path = os.path.join(self.folder, name)
         if not os.path.exists(path):  # the deck may come from Windows
             path = os.path.join(self.folder, name.replace("\\", os.sep))
+        if not os.path.exists(path):
+            path = _in_another_case(path, line)
         if not os.path.isfile(path):
             raise Fault(f"cannot include '{name}': there is no file {path}", line.place())
         if os.path.realpath(path) in self.open_files:
@@ -281,6 +283,17 @@ class _File:
             self.statements += [] if self.reader.nested else included.statements
             raise included.fault
         return tuple(included.statements)
+
+
+def _in_another_case(path: str, line: Line) -> str:
+    from pathlib import Path
+
+    from pysharpe.paths import in_any_case
+
+    found = in_any_case(Path(path))
+    if len(found) > 1:
+        raise Fault(f"cannot tell which file to include: {found[0]} and {found[1]} differ only in case", line.place())
+    return str(found[0]) if found else path
 
 
 def _unknown_statement(line: Line) -> Fault:
