@@ -32,16 +32,13 @@ def loads(text: str, *, name: str = "<string>") -> Deck:
     return Deck(parse_text(text, name, os.path.dirname(name)))
 
 
-class _Recording(events.Monitor):
+class _Recording(events.Collector):
     def __init__(self) -> None:
+        super().__init__()
         self.events: list[tuple[events.Event, events.Origin]] = []
-        self.warnings: list[DeckWarning] = []
 
     def write(self, event: events.Event, origin: events.Origin) -> None:
         self.events.append((event, origin))
-
-    def warning(self, warning: DeckWarning) -> None:
-        self.warnings.append(warning)
 
     def transcript(self, exponent_digits: int) -> str:
         parts: list[str] = []

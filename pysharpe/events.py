@@ -141,6 +141,24 @@ class Monitor:
         """The state of long work. Called often; each text replaces the last."""
 
 
+class Collector(Monitor):
+    """Keeps the warnings, and passes everything on to another monitor."""
+
+    def __init__(self, monitor: Monitor | None = None) -> None:
+        self._monitor = monitor or Monitor()
+        self.warnings: list[DeckWarning] = []
+
+    def warning(self, warning: DeckWarning) -> None:
+        self.warnings.append(warning)
+        self._monitor.warning(warning)
+
+    def note(self, text: str) -> None:
+        self._monitor.note(text)
+
+    def progress(self, text: str) -> None:
+        self._monitor.progress(text)
+
+
 def single_passes(block: Passes, origin: Origin) -> Iterator[tuple[Event, Origin]]:
     """The events that a block of passes stands for."""
     for row, point in enumerate(block.points.tolist()):

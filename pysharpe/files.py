@@ -1,7 +1,18 @@
-"""Writing a file whole or not at all."""
+"""Telling files apart, and writing one whole or not at all."""
 
 import contextlib
 import os
+from collections.abc import Hashable
+
+DECK_SUFFIXES = (".in", ".inp", ".sharpe", ".shp")
+
+
+def identity(path: str | os.PathLike[str]) -> Hashable:
+    """The same for all names of a file: through links, hard links, and a file system that ignores case."""
+    with contextlib.suppress(OSError):
+        if (status := os.stat(path)).st_ino:  # some network drives number every file 0
+            return status.st_dev, status.st_ino
+    return os.path.normcase(os.path.realpath(path))
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from pysharpe import events
-from pysharpe.errors import DeckError, DeckWarning
+from pysharpe.errors import DeckError
 from pysharpe.interpreter.options import Options
 from pysharpe.interpreter.session import Session
 from pysharpe.report.document import Document
@@ -24,36 +24,25 @@ def open_document(
     return JsonDocument(write) if output_format == "json" else CsvDocument(write, decks)
 
 
-class _Tee(events.Monitor):
-    def __init__(self, documents: Sequence[Document], monitor: events.Monitor) -> None:
-        self._documents, self._monitor = documents, monitor
-        self.warnings: list[DeckWarning] = []
+class _Tee:
+    def __init__(self, documents: Sequence[Document]) -> None:
+        self._documents = documents
 
     def write(self, event: events.Event, origin: events.Origin) -> None:
         for document in self._documents:
             document.write(event, origin)
 
-    def warning(self, warning: DeckWarning) -> None:
-        self.warnings.append(warning)
-        self._monitor.warning(warning)
-
-    def note(self, text: str) -> None:
-        self._monitor.note(text)
-
-    def progress(self, text: str) -> None:
-        self._monitor.progress(text)
-
 
 def run_into(
     documents: Sequence[Document], deck: ParsedDeck, options: Options, monitor: events.Monitor
 ) -> DeckError | None:
-    tee, failure = _Tee(documents, monitor), None
+    collector, failure = events.Collector(monitor), None
     for document in documents:
         document.begin_deck(deck.file)
     try:
-        Session(deck, options, tee, tee).run_deck()
+        Session(deck, options, _Tee(documents), collector).run_deck()
     except DeckError as error:
         failure = error
     for document in documents:
-        document.end_deck(tee.warnings, failure)
+        document.end_deck(collector.warnings, failure)
     return failure

@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests run side by side
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +10,15 @@ settings.register_profile(
 )
 settings.register_profile("long", parent=settings.get_profile("quick"), derandomize=False, max_examples=400)
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """The command line in an empty folder, without new processes. Gives the status, stdout and stderr."""
+    from pysharpe.batching.jobs import run_job
+    from pysharpe.cli import _dispatch
+
+    monkeypatch.chdir(tmp_path)
+    for module in ("check", "batch"):
+        monkeypatch.setattr(f"pysharpe.batching.{module}.outcomes", lambda jobs, *_: (run_job(job) for job in jobs))
+    return lambda *arguments: (_dispatch(list(arguments)), *capsys.readouterr())

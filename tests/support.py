@@ -88,3 +88,13 @@ def net_text(places, timed, immediate=(), inputs=(), outputs=(), inhibitors=(), 
         s.split("; ") if isinstance(s, str) else s for s in (places, timed, immediate, inputs, outputs, inhibitors)
     ]
     return "\n".join([header, *(line for section in sections for line in [*section, "end"])])
+
+
+def make_files(texts):
+    for name, text in texts.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_bytes(text.encode())
+
+
+def all_files():
+    return {path.as_posix(): path.read_bytes() for path in Path().rglob("*") if path.is_file()}

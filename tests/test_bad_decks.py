@@ -128,10 +128,12 @@ def mutated(text, chance):
     return text
 
 
-@pytest.mark.parametrize("path", [path for path in EXAMPLES if "time t" not in path.read_text()], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", [path for path in EXAMPLES if "time t" not in path.read_text("utf-8")], ids=lambda p: p.stem
+)
 def test_only_deck_errors_escape_from_mutated_examples(path):
     """FUZZ_ROUNDS sets a longer run."""
-    text = re.sub(r"(?m)^\*.*\n", "", path.read_text())
+    text = re.sub(r"(?m)^\*.*\n", "", path.read_text("utf-8"))
     for seed in range(int(os.environ.get("FUZZ_ROUNDS", "25"))):
         deck = mutated(text, random.Random(seed))
         try:

@@ -33,14 +33,17 @@ def test_it_keeps_folders_and_goes_on_past_failures(decks, tmp_path):
     (decks / "b.in").write_text("expr x\n" + ENDLESS)
     done = command("batch", "decks", "--out-dir", "out", "-j", "2", "--timeout", "2", "--set", "x=5", cwd=tmp_path)
     assert done.returncode == 2
-    assert [line.split()[1] for line in done.stdout.decode().splitlines()[:-1]] == [f"decks/{f}" for f in files(decks)]
+    assert [line.split()[1] for line in done.stdout.decode().splitlines()[:-1]] == [
+        os.path.normpath(f"decks/{f}") for f in files(decks)
+    ]
     assert b"timed out after 2 seconds" in done.stderr
     assert files(tmp_path / "out") == ["a.out", "bad.out.partial", "sub/a.out"]
     assert (tmp_path / "out" / "a.out").read_text().startswith(" x:   5.0000e+000")
 
 
 def test_progress_shows_on_a_terminal(decks, tmp_path):
-    screen, terminal = pytest.importorskip("pty").openpty()
+    pytest.importorskip("termios", reason="needs a Unix terminal")
+    screen, terminal = os.openpty()
     arguments = [sys.executable, "-m", "pysharpe", "batch", decks, "--out-dir", tmp_path / "out", "--set", "x=1"]
     done = subprocess.run(arguments, stdout=subprocess.PIPE, stderr=terminal)
     os.close(terminal)

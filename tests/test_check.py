@@ -1,7 +1,8 @@
+import shlex
 from xml.etree import ElementTree
 
 import pytest
-from support import command, run
+from support import all_files, command, make_files, run
 
 from pysharpe.report.compare import Tolerance, differences
 
@@ -106,3 +107,76 @@ def test_update_keeps_the_transcript_of_a_deck_that_fails(tmp_path):
     (tmp_path / "a.out").write_text("precious")
     assert command("check", tmp_path, "--update").returncode == 2
     assert (tmp_path / "a.out").read_text() == "precious"
+
+
+DECK, RESULT = "expr 1\nend", "1: 1.0000e+00\n"
+
+
+@pytest.mark.parametrize(
+    ("pattern", "name"),
+    [("{stem}.res", "a.res"), ("{name}.out", "a.in.out"), ("{stem}.out", "A.Out"), ("ref/{stem}.txt", "REF/A.TXT")],
+)
+def test_transcripts_by_pattern_and_in_any_case(cli, pattern, name):
+    make_files({"d/a.in": DECK, f"d/{name}": RESULT})
+    assert cli("check", "d", "--transcript", pattern, "--pattern", "*")[1].endswith("1 passed, 0 failed\n")
+
+
+def test_a_name_in_another_case_must_be_beyond_doubt(cli):
+    make_files({"a.in": DECK, "A.in": DECK, "a.out": RESULT, "b.in": DECK, "B.out": RESULT, "b.OUT": RESULT})
+    if len(all_files()) < 6:
+        pytest.skip("the file system ignores case")
+    assert "A.out is missing" in cli("check", "A.in")[2]
+    assert "B.out or b.OUT" in cli("check", "b.in")[2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--transcript {base}.out", "only fields"),
+        ("--transcript {stem", "only fields"),
+        ("--transcript a.out", "--against"),
+        ("--transcript {stem}.*", "wildcard"),
+        ("--transcript {name}", "the deck itself"),
+        ("--transcript {stem}.res --against a.out", "cannot go with"),
+        ("--ignore (", "not a regular expression"),
+        ("--ignore .", "drops every line"),
+    ],
+)
+def test_bad_patterns(cli, arguments, cause):
+    make_files({"a.in": DECK, "a.out": RESULT})
+    status, _, err = cli("check", "a.in", *arguments.split())
+    assert status == 2
+    assert cause in err
+
+
+@pytest.mark.parametrize("mode", [[], ["--excerpt"]])
+def test_the_suggested_ignore_passes_a_banner(cli, mode):
+    make_files({"a.in": DECK, "a.out": 'C:\\> sharpe "a.in"\n*****\n  SHARPE 1.3 (c)\n\n' + RESULT})
+    status, out, _ = cli("check", "a.in", *mode)
+    suggested = shlex.split(out.partition(", add ")[2].splitlines()[0])
+    assert (status, cli("check", "a.in", *mode, *suggested)[0]) == (1, 0)
+
+
+def test_ignore_is_not_suggested_for_results_and_keeps_line_numbers(cli):
+    for transcript in ("2: 2.0000e+00\n" + RESULT, "SHARPE\n1: 3.0000e+00"):
+        make_files({"a.in": DECK, "a.out": transcript})
+        assert "--ignore" not in cli("check", "a.in")[1]
+    assert "a.out, line 2: 1: got" in cli("check", "a.in", "--ignore", "^SHARPE")[1]
+    make_files({"a.out": "SHARPE\n" + run("expr 1").transcript})
+    assert cli("check", "a.in", "--exact", "--ignore", "^SHARPE$")[0] == 0
+
+
+def test_a_deck_that_prints_nothing(cli):
+    make_files({"a.in": "bind x 1\nend", "a.out": ""})
+    assert "prints nothing" in cli("check", "a.in")[2]
+    assert cli("check", "a.in", "--strict")[0] == 2
+
+
+def test_strict(cli):
+    make_files({"a.in": "expr 1", "a.out": RESULT, "b.in": DECK, "b.out": RESULT})  # a.in lacks its end
+    for call in ([], ["check", "--junit", "r.xml"], ["batch", "--out-dir", "out"]):
+        assert cli(*call, "a.in")[0] == cli(*call, "b.in", "--strict")[0] == 0
+        status, _, err = cli(*call, "a.in", "--strict")
+        assert (status, "1 warning, and --strict allows none" in err) == (2, True)
+    assert "--strict" in ElementTree.parse("r.xml").find("testsuite/testcase/error").get("message")
+    assert cli("a.in", "--strict")[1].encode() == cli("b.in")[1].encode() == all_files()["out/a.out"]

@@ -11,9 +11,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from support import ROOT, command
+from support import ROOT, command, make_files
 
 import pysharpe
+from pysharpe import events
+from pysharpe.report.data import JsonDocument
 from pysharpe.report.plot import wants_log_axis
 
 SWEEP = b"bind k 2\nloop a,1,2\nloop t,0,3\nexpr -a+t*k/3\nend\nend\nexpr 1/2\nend\n"
@@ -36,7 +38,8 @@ def test_what_precedes_a_syntax_error_is_printed():
 def test_sharpes_own_flags_are_accepted():
     deck = b"markov m\na b 1\nend\nend\nexpr mean(m)\nend"
     done = command("-v", "-f", "-pn", "-po", "-e1", "-e2", "-vo", "-ss", "-su", "-sc", stdin=deck)
-    assert (done.returncode, done.stdout, done.stderr) == (0, command(stdin=deck).stdout, b"m: 2 states, acyclic\n")
+    assert (done.returncode, done.stdout) == (0, command(stdin=deck).stdout)
+    assert done.stderr.splitlines() == [b"m: 2 states, acyclic"]
 
 
 def test_version_help_and_bad_calls():
@@ -49,12 +52,20 @@ def test_version_help_and_bad_calls():
 
 
 @pytest.mark.parametrize(
-    "stop", [lambda process: process.stdout.close(), lambda process: process.send_signal(signal.SIGINT)]
+    "stop",
+    [
+        lambda process: process.stdout.close(),
+        pytest.param(
+            lambda process: process.send_signal(signal.SIGINT),
+            marks=pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT to one process"),
+        ),
+    ],
 )
 def test_a_closed_pipe_and_ctrl_c_end_quietly(stop):
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731  (a background job ignores it)
-    with subprocess.Popen([sys.executable, "-m", "pysharpe"], preexec_fn=restore, **pipes) as process:
+    before = None if sys.platform == "win32" else restore
+    with subprocess.Popen([sys.executable, "-m", "pysharpe"], preexec_fn=before, **pipes) as process:
         process.stdin.write(b"loop i,1,1e8\nexpr i\nend\nend")
         process.stdin.close()
         assert process.stdout.read(12) == b"\ni=1.000000\n"
@@ -129,8 +140,11 @@ def test_plots_have_a_curve_for_each_expression_and_outer_index(tmp_path):
 def test_a_loop_that_runs_again_and_values_too_large_to_plot(tmp_path):
     deck = b"bind n 0\nwhile n < 2\nbind n n+1\nloop t,1,3\nexpr n*t\nexpr -1e308\nend\nend\nend"
     done = command("--plot", tmp_path / "p.svg", stdin=deck)
-    assert (done.returncode, done.stderr) == (0, b"pysharpe: warning: the plot leaves out values beyond 1e+250\n")
-    assert "n*t, run 2" in (tmp_path / "p.svg").read_text()
+    assert (done.returncode, done.stderr.splitlines()) == (
+        0,
+        [b"pysharpe: warning: the plot leaves out values beyond 1e+250"],
+    )
+    assert "n*t, run 2" in (tmp_path / "p.svg").read_text(encoding="utf-8")
 
 
 def test_nothing_to_plot_is_an_error_that_keeps_the_output(tmp_path):
@@ -144,3 +158,27 @@ def test_a_log_axis_where_the_values_call_for_it():
     assert wants_log_axis([t * 1e-6, t])
     assert not wants_log_axis([t, 1 - t])
     assert not wants_log_axis([np.exp(-30 * t) - 0.5])
+
+
+@pytest.mark.parametrize("question", ["x", "f(1)", "mean(b)"])
+def test_a_deck_that_needs_an_earlier_one_is_told_of_include(cli, question):
+    model = "bind x 1\nfunc f(t) t\nblock b\ncomp c exp(1)\nend\nend"
+    make_files({"d/model.in": model, "d/ask.in": f"expr {question}\nend", "d/typo.in": "expr y\nend"})
+    assert "'include model.in'" in cli("d/model.in", "d/ask.in")[2]
+    assert "include" not in cli("d/model.in", "d/typo.in")[2]
+    make_files({"d/ask.in": f"include model.in\nexpr {question}\nend"})
+    assert cli("d/ask.in")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("count", "read"), [(10**4300 - 1, 10**4300 - 1), (10**4300, "1" + "0" * 4300)], ids=["int", "str"]
+)
+def test_json_with_a_huge_count_of_sets_can_be_read(count, read):
+    document = JsonDocument((parts := []).append)
+    document.write(events.MinimalSets("cut", "m", ((9, count),), ()), events.Origin("a.in", 1, (), events.Style()))
+    found = json.loads(parts[-1])
+    assert found["count"] == found["orders"][0]["count"] == read
+
+
+def test_the_ci_job_needs_nothing_that_forks_lack():
+    assert not re.search(r"\{\{\s*(vars|secrets)\.", (ROOT / "docs" / "command-line.md").read_text("utf-8"))

@@ -17,7 +17,7 @@ TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 def blocks(page):
     """The language and text of each code block, and the prose before it."""
-    return [(m[2], m[3], m[1]) for m in re.finditer(r"(?ms)(.*?)^```(\w*)\n(.*?)^```$", page.read_text())]
+    return [(m[2], m[3], m[1]) for m in re.finditer(r"(?ms)(.*?)^```(\w*)\n(.*?)^```$", page.read_text("utf-8"))]
 
 
 def shows(output, shown):
@@ -69,7 +69,7 @@ def test_programs(program, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert os.path.exists(path)
-        assert not anchor or f"# {anchor.replace('-', ' ')}" in path.read_text().lower()
+        assert not anchor or f"# {anchor.replace('-', ' ')}" in path.read_text("utf-8").lower()

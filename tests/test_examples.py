@@ -296,5 +296,5 @@ def test_transcripts():
 
 
 def test_the_index_lists_every_example():
-    index = (ROOT / "examples" / "README.md").read_text()
+    index = (ROOT / "examples" / "README.md").read_text("utf-8")
     assert [path for path in EXAMPLES if f"({path.parent.name}/{path.name})" not in index] == []

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from pysharpe.batching.discovery import PATTERNS, clashes, find_decks, result_name
-from pysharpe.batching.jobs import Job, Outcome
+from pysharpe.batching.discovery import PATTERNS, below_common_folder, clashes, find_decks, result_name
+from pysharpe.batching.guard import RESULTS, Guard, Kind
+from pysharpe.batching.jobs import Job, Outcome, strict_error
 from pysharpe.batching.pool import default_jobs, outcomes, outcomes_from
+from pysharpe.batching.transcripts import Transcripts
 from pysharpe.errors import DeckError, DeckWarning, Place
-from pysharpe.files import write_atomically
+from pysharpe.files import identity
 from pysharpe.interpreter.options import Options
 from pysharpe.limits import Limits
 
@@ -23,7 +25,7 @@ SUFFIXES = {"text": ".out", "json": ".json", "csv": ".csv"}
 
 @dataclass(frozen=True, kw_only=True)
 class BatchResult:
-    """`output` is the result file, or None if there is an `error`."""
+    """`output` is the result file, or None if the deck failed. Under `strict` there may be both it and an `error`."""
 
     deck: Path
     output: Path | None
@@ -43,6 +45,7 @@ def batch(
     exponent_digits: Literal[2, 3] = 3,
     patterns: Sequence[str] = PATTERNS,
     limits: Limits | None = None,
+    strict: bool = False,
 ) -> list[BatchResult]:
     """Do what `pysharpe batch` does, in `jobs` worker processes or on any `concurrent.futures.Executor`.
 
@@ -55,7 +58,7 @@ def batch(
         raise DeckError("no deck found: no path is given", Place("batch"))
     template = Job("", Options(dict(overrides or {}), limits or Limits()), output_format, exponent_digits)
     decks = find_decks(roots, [patterns] if isinstance(patterns, str) else patterns)
-    return list(results(roots, decks, Path(out_dir), template, jobs or default_jobs(), timeout, executor))
+    return list(results(roots, decks, Path(out_dir), template, jobs or default_jobs(), timeout, executor, strict))
 
 
 def results(
@@ -66,40 +69,53 @@ def results(
     workers: int,
     timeout: float | None,
     executor: Executor | None = None,
+    strict: bool = False,
 ) -> Iterator[BatchResult]:
     """Results keep the folder structure below the one folder that holds all the roots."""
-    base = os.path.commonpath([os.path.abspath(root if root.is_dir() else root.parent) for root in roots])
-    targets = [
-        out_dir / result_name(Path(os.path.relpath(deck, base)), SUFFIXES[template.output_format]) for deck in decks
-    ]
-    refused = clashes(decks, targets)
+    suffix, kind = SUFFIXES[template.output_format], RESULTS[template.output_format]
+    targets = [out_dir / result_name(deck, suffix) for deck in below_common_folder(roots, decks)]
+    guard, originals = Guard(decks), _original_transcripts(decks, targets)
+    refused = clashes(decks, targets) | guard.refusals(dict(zip(decks, targets, strict=True)), kind)
     jobs = (template._replace(path=str(deck)) for deck in decks if deck not in refused)
-    protected = {os.path.realpath(deck) for deck in decks}
     running = outcomes(jobs, workers, timeout) if executor is None else outcomes_from(executor, jobs, timeout)
     with contextlib.closing(running):
         for deck, target in zip(decks, targets, strict=True):
-            if deck in refused:
-                yield BatchResult(deck=deck, output=None, error=DeckError(refused[deck], Place(str(deck))), warnings=())
-            else:
-                outcome = next(running)
-                error = _store(outcome, target, protected)
-                yield BatchResult(deck=deck, output=None if error else target, error=error, warnings=outcome.warnings)
+            outcome = Outcome(b"", refused[deck]) if deck in refused else next(running)
+            error = refused.get(deck) or _store(outcome, target, guard, kind, target in originals)
+            output = None if error else target
+            if strict and outcome.warnings and not error:
+                error = strict_error(str(deck), len(outcome.warnings))
+            yield BatchResult(deck=deck, output=output, error=error, warnings=outcome.warnings)
 
 
-def _store(outcome: Outcome, target: Path, protected: set[str]) -> DeckError | None:
+def _original_transcripts(decks: Sequence[Path], targets: Sequence[Path]) -> set[Path]:
+    """The targets that lie beside a deck as its transcript, and so may be SHARPE's own."""
+    transcripts = Transcripts()
+    known = {identity(path) for deck in decks for path in transcripts.of(deck)}
+    existing = (target for target in targets if target.suffix == SUFFIXES["text"] and os.path.isfile(target))
+    return {target for target in existing if identity(target) in known or transcripts.has_deck_beside(target)}
+
+
+def _store(outcome: Outcome, target: Path, guard: Guard, kind: Kind, is_original: bool) -> DeckError | None:
     """What a failed deck printed goes beside the target, where it cannot pass for a whole result."""
-    partial = target.with_name(target.name + ".partial")
     try:
-        if outcome.error is None:
-            write_atomically(target, outcome.output)
-        if os.path.realpath(partial) not in protected:
-            if outcome.error and outcome.output:
-                write_atomically(partial, outcome.output)
-            else:
-                partial.unlink(missing_ok=True)
+        if outcome.error is None and not is_original:
+            guard.write(target, kind, outcome.output)
+        elif outcome.error is None and target.read_bytes() != outcome.output:
+            cure = "give another --out-dir; 'check' compares the two, and 'check --update' replaces it"
+            return DeckError("will not overwrite the transcript that lies beside a deck", Place(str(target)), (cure,))
+    except DeckError as error:
+        return error
     except OSError as error:
-        return outcome.error or DeckError(f"cannot write the result: {error.strerror}", Place(str(target)))
-    if outcome.error and target.exists():
+        return DeckError(f"cannot read the file: {error.strerror}", Place(str(target)))
+    partial = target.with_name(target.name + ".partial")
+    with contextlib.suppress(DeckError, OSError):  # a user's file of that name stays
+        if outcome.error and outcome.output:
+            guard.write(partial, kind, outcome.output)
+        else:
+            guard.check(partial, kind)
+            partial.unlink(missing_ok=True)
+    if outcome.error and os.path.exists(target):
         message, place, notes = outcome.error.args
         return DeckError(message, place, (*notes, f"{target} is from an earlier run, and is left as it was"))
     return outcome.error

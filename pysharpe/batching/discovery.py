@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from pysharpe.errors import DeckError, Place
+from pysharpe.files import DECK_SUFFIXES
 
-PATTERNS = ("*.in", "*.inp", "*.sharpe", "*.shp")
+PATTERNS = tuple(f"*{suffix}" for suffix in DECK_SUFFIXES)
 _RESULTS = (".out", ".json", ".csv", ".partial")
 
 
@@ -48,15 +50,20 @@ def result_name(deck: Path, suffix: str) -> Path:
     return deck.with_suffix(suffix) if deck.suffix[1:].isalpha() else deck.with_name(deck.name + suffix)
 
 
-def clashes(decks: Sequence[Path], targets: Sequence[Path]) -> dict[Path, str]:
-    """Why some decks' results cannot be written where they should."""
-    owners = {os.path.realpath(deck): deck for deck in decks}
+def clashes(decks: Sequence[Path], targets: Sequence[Path]) -> dict[Path, DeckError]:
+    """The decks whose result has the name of an earlier deck's."""
     writers: dict[str, Path] = {}
-    found = {}
-    for deck, target in zip(decks, targets, strict=True):
-        real = os.path.realpath(target)
-        if real in owners:
-            found[deck] = f"its result would overwrite the deck {owners[real]}"
-        elif (other := writers.setdefault(real, deck)) != deck:
-            found[deck] = f"its result {target} would overwrite that of {other}"
-    return found
+    return {
+        deck: DeckError(f"its result {target} would overwrite that of {other}", Place(str(deck)))
+        for deck, target in zip(decks, targets, strict=True)
+        if (other := writers.setdefault(os.path.normcase(os.path.realpath(target)), deck)) != deck
+    }
+
+
+def below_common_folder(roots: Sequence[Path], decks: Sequence[Path]) -> list[Path]:
+    """Each deck's path from the one folder that holds all the roots. If there is none, a drive counts as a folder."""
+    try:
+        base = os.path.commonpath([os.path.abspath(root if root.is_dir() else root.parent) for root in roots])
+    except ValueError:
+        return [Path(*re.findall(r"[^\\/:?]+", os.path.abspath(deck))) for deck in decks]
+    return [Path(os.path.relpath(deck, base)) for deck in decks]

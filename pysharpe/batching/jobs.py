@@ -5,8 +5,8 @@ from __future__ import annotations
 import time
 from typing import NamedTuple
 
-from pysharpe.errors import DeckError, DeckWarning, Place
-from pysharpe.events import Monitor
+from pysharpe.errors import DeckError, DeckWarning, Place, counted
+from pysharpe.events import Collector
 from pysharpe.files import encoded
 from pysharpe.interpreter.options import Options
 from pysharpe.syntax.tree import ParsedDeck
@@ -31,12 +31,8 @@ def failure(path: str, cause: str, seconds: float = 0.0) -> Outcome:
     return Outcome(b"", DeckError(cause, Place(path)), (), seconds)
 
 
-class _Collector(Monitor):
-    def __init__(self) -> None:
-        self.warnings: list[DeckWarning] = []
-
-    def warning(self, warning: DeckWarning) -> None:
-        self.warnings.append(warning)
+def strict_error(file: str, warnings: int) -> DeckError:
+    return DeckError(f"{counted(warnings, 'warning')}, and --strict allows none", Place(file))
 
 
 def run_job(job: Job) -> Outcome:
@@ -45,7 +41,7 @@ def run_job(job: Job) -> Outcome:
 
     start = time.perf_counter()
     deck = job.deck or parse_file(job.path)
-    output, collector = bytearray(), _Collector()
+    output, collector = bytearray(), Collector()
     document = open_document(job.output_format, job.exponent_digits, lambda text: output.extend(encoded(text)), [deck])
     error = run_into([document], deck, job.options, collector)
     document.close()

@@ -1,6 +1,7 @@
 """The command line. Exit codes: 0 for success, 1 for a mismatch, 2 for a bad deck or call."""
 
 import contextlib
+import errno
 import gc
 import os
 import sys
@@ -13,17 +14,26 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports the signals
 
 def main() -> NoReturn:
     gc.set_threshold(50_000)  # a large deck's tree has no cycles to find
+    if sys.stderr is None:  # closed; `print` would send the messages to stdout
+        sys.stderr = open(os.devnull, "w", errors="replace")  # noqa: SIM115
     try:
+        if sys.stdout is None:
+            raise OSError(errno.EBADF, "standard output is closed")
         status = _dispatch(sys.argv[1:])
         sys.stdout.flush()
     except KeyboardInterrupt:
         status = _INTERRUPTED
     except OSError as error:
-        status = _PIPE_CLOSED if isinstance(error, BrokenPipeError) else 2
-        with contextlib.suppress(OSError):
-            if status == 2:
+        windows_pipe = sys.platform == "win32" and error.errno == errno.EINVAL
+        status = _PIPE_CLOSED if isinstance(error, BrokenPipeError) or windows_pipe else 2
+        if status == 2:
+            with contextlib.suppress(OSError):
                 print(f"pysharpe: error: cannot write the output: {error.strerror}", file=sys.stderr)
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush fails again
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except (OSError, KeyboardInterrupt):  # Python's own last flush would fail too, and change the exit status
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()
     sys.exit(status)
 
@@ -42,7 +52,9 @@ def _dispatch(arguments: list[str]) -> int:
     except click.exceptions.Exit as done:
         return done.exit_code
     except click.ClickException as error:
-        error.show()
+        with contextlib.suppress(OSError):
+            error.show()
     except DeckError as error:
-        click.echo(error, err=True)
+        with contextlib.suppress(OSError):
+            click.echo(error, err=True)
     return 2

@@ -33,15 +33,18 @@ def command(paths: tuple[str, ...], out_dir: str, output_format: str, **given: A
     roots = [Path(path) for path in paths]
     decks = find_decks(roots, given["patterns"] or PATTERNS)
     template = Job("", options.run_options(given), output_format, int(given["exponent_digits"]))
-    failed = 0
+    stored = failed = 0
     with Console(quiet_start=0) as console:
         console.progress(f"ran 0 of {len(decks):,} decks")
-        running = results(roots, decks, Path(out_dir), template, given["jobs"] or default_jobs(), given["timeout"])
+        workers = given["jobs"] or default_jobs()
+        running = results(roots, decks, Path(out_dir), template, workers, given["timeout"], strict=given["strict"])
         for done, result in enumerate(running, 1):
-            console.write(f"ERROR   {result.deck}\n" if result.error else f"ok      {result.deck} -> {result.output}\n")
+            written = f" -> {result.output}" if result.output else ""
+            console.write(f"{'ERROR' if result.error else 'ok':<7} {result.deck}{written}\n")
             for problem in (*result.warnings, *([result.error] if result.error else [])):
                 console.note(str(problem))
+            stored += result.output is not None
             failed += result.error is not None
             console.progress(f"ran {done:,} of {len(decks):,} decks")
-        console.write(f"{len(decks) - failed} written, {failed} failed\n")
+        console.write(f"{stored} written, {failed} failed\n")
     return 2 if failed else 0

@@ -17,8 +17,15 @@ Example:
 """
 
 
+def _one_deck(context: click.Context, parameter: click.Parameter, path: str) -> str:
+    first, *others = options.expanded(context, parameter, [path])
+    if others:
+        raise click.BadParameter(f"draw takes one deck, but {path} matches {len(others) + 1:,}")
+    return first
+
+
 @click.command(epilog=_EPILOG)
-@click.argument("path", metavar="DECK")
+@click.argument("path", metavar="DECK", callback=_one_deck)
 @click.option("--model", metavar="NAME", help="The model to draw. [all]")
 @options.overrides
 def command(path: str, model: str | None, overrides: dict[str, str]) -> int:

@@ -10,8 +10,7 @@ from typing import Any, TypeVar
 
 import click
 
-from pysharpe.errors import DeckError, Place
-from pysharpe.files import write_atomically
+from pysharpe.errors import Fault
 from pysharpe.interpreter.options import Options
 from pysharpe.limits import Limits
 from pysharpe.syntax.tree import ParsedDeck
@@ -40,6 +39,23 @@ def _assignments(_: click.Context, __: click.Parameter, given: tuple[str, ...]) 
         if not (name.strip() and equals and value.strip()):
             raise click.BadParameter(f"{name + equals + value!r} does not have the form NAME=EXPR")
     return {name.strip(): value for name, _, value in pairs}
+
+
+def expanded(_: click.Context, __: click.Parameter, paths: Iterable[str]) -> tuple[str, ...]:
+    """Windows' shells leave wildcards to the program. Click would expand every argument, even `--set x=2*3`."""
+    return tuple(match for path in paths for match in _matches(path))
+
+
+def _matches(path: str) -> list[str]:
+    """Brackets are common in the names of files and folders, so they are first taken as they stand."""
+    if os.path.lexists(path) or path == "-":
+        return [path]
+    import glob
+
+    pattern = os.path.expanduser(path)
+    return sorted(glob.glob(pattern.replace("[", "[[]"), recursive=True) or glob.glob(pattern, recursive=True)) or [
+        path
+    ]
 
 
 def _together(*options: Callable[[F], F]) -> Callable[[F], F]:
@@ -74,6 +90,7 @@ output_format = click.option(
 )
 running = _together(
     overrides,
+    click.option("--strict", is_flag=True, help="Exit with 2 if there is a warning."),
     click.option(
         "--exponent-digits",
         type=click.Choice(["2", "3"]),
@@ -92,7 +109,7 @@ running = _together(
     ),
 )
 many_decks = _together(
-    click.argument("paths", metavar="PATH...", nargs=-1, required=True),
+    click.argument("paths", metavar="PATH...", nargs=-1, required=True, callback=expanded),
     click.option(
         "--pattern",
         "patterns",
@@ -115,16 +132,12 @@ def run_options(given: dict[str, Any]) -> Options:
 def read_deck(path: str) -> ParsedDeck:
     from pysharpe.syntax.parser import parse_file, parse_stream
 
-    return parse_stream(sys.stdin.buffer, "<stdin>") if path == "-" else parse_file(path)
-
-
-def refuse_overwriting(path: str | None, inputs: Iterable[str | os.PathLike[str]]) -> None:
-    if path is not None and os.path.realpath(path) in map(os.path.realpath, inputs):
-        raise click.UsageError(f"{path} is an input, and would be overwritten")
-
-
-def save(path: str, data: bytes) -> None:
+    if path != "-":
+        return parse_file(path)
     try:
-        write_atomically(path, data)
+        if sys.stdin is not None:
+            return parse_stream(sys.stdin.buffer, "<stdin>")
+        cause: str | None = "it is closed"
     except OSError as error:
-        raise DeckError(f"cannot write the file: {error.strerror}", Place(path)) from None
+        cause = error.strerror
+    return ParsedDeck("<stdin>", (), (), Fault(f"cannot read standard input: {cause}"), frozenset())

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from pysharpe.cli import options
 from pysharpe.cli.console import Console
+from pysharpe.cli.earlier import EarlierDecks
+from pysharpe.errors import DeckWarning, Place
+from pysharpe.events import Collector
 from pysharpe.runner import open_document, run_into
 from pysharpe.version import __version__
 
@@ -34,7 +38,7 @@ Exit status: 0 for success, 1 for a mismatch in check, 2 for a bad deck or call.
 
 
 @click.command(epilog=_EPILOG)
-@click.argument("paths", metavar="[DECK]...", nargs=-1)
+@click.argument("paths", metavar="[DECK]...", nargs=-1, callback=options.expanded)
 @options.output_format
 @click.option("--plot", "plot_file", metavar="FILE", help="Draw the loops and tables as .png, .svg or .pdf.")
 @options.running
@@ -43,30 +47,47 @@ Exit status: 0 for success, 1 for a mismatch in check, 2 for a bad deck or call.
 def command(paths: tuple[str, ...], output_format: str, plot_file: str | None, **given: Any) -> int:
     """Run SHARPE decks, each on its own and in order. With no DECK, or with -, read standard input."""
     plot = None if plot_file is None else _new_plot(plot_file)
-    options.refuse_overwriting(plot_file, paths)
+    save_plot = None if plot_file is None else _guarded(plot_file, paths)
     failed = False
     with Console() as console:
-        if not paths and sys.stdin.isatty():
-            console.note("Reading a deck from the terminal until Ctrl-D. For help: pysharpe --help")
+        if not paths and sys.stdin is not None and sys.stdin.isatty():
+            keys = "Ctrl-Z, Enter" if sys.platform == "win32" else "Ctrl-D"
+            console.note(f"Reading a deck from the terminal until {keys}. For help: pysharpe --help")
         decks: Any = map(options.read_deck, paths or ["-"])
         decks = list(decks) if output_format == "csv" else decks
         document = open_document(output_format, int(given["exponent_digits"]), console.write, decks)
         documents = [document, plot] if plot else [document]
+        collector, earlier = Collector(console), EarlierDecks()
         for deck in decks:
-            if error := run_into(documents, deck, options.run_options(given), console):
-                console.note(str(error))
+            if error := run_into(documents, deck, options.run_options(given), collector):
+                console.note(str(earlier.explained(error)))
                 failed = True
+            earlier.add(deck)
         document.close()
-        if plot and plot_file:
+        if plot and plot_file and save_plot:
             if plot.panels and not failed:
-                options.save(plot_file, plot.picture(_suffix(plot_file)))
+                save_plot(plot.picture(_suffix(plot_file)))
             else:
                 why = "a deck failed" if failed else "there is no loop with an 'expr', and no 'eval', to plot"
                 console.note(f"{plot_file}: error: not written, since {why}")
                 failed = True
         for each in (each for each in documents if each.left_out):
-            console.note(f"pysharpe: warning: {each.left_out}")
+            collector.warning(DeckWarning(each.left_out, Place("pysharpe")))
+        if given["strict"] and collector.warnings:
+            from pysharpe.batching.jobs import strict_error
+
+            console.note(str(strict_error("pysharpe", len(collector.warnings))))
+            failed = True
     return 2 if failed else 0
+
+
+def _guarded(plot_file: str, decks: tuple[str, ...]) -> Callable[[bytes], None]:
+    """Refuses a bad name at once, and gives the function that saves the picture."""
+    from pysharpe.batching.guard import PLOTS, Guard
+
+    guard, kind = Guard(decks), PLOTS[_suffix(plot_file)]
+    guard.check(plot_file, kind)
+    return lambda picture: guard.write(plot_file, kind, picture)
 
 
 def _suffix(path: str) -> str:

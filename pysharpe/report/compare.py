@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import re
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -106,8 +107,41 @@ def _excerpt(got: list[Line], want: list[Line], tolerance: Tolerance) -> Iterato
             seen.add(line.shape)
 
 
-def byte_differences(output: bytes, reference: bytes) -> Iterator[str]:
-    pairs = itertools.zip_longest(output.splitlines(keepends=True), reference.splitlines(keepends=True), fillvalue=b"")
-    for number, (got, want) in enumerate(pairs, 1):
+def _ignored(line: str, ignore: Sequence[re.Pattern[str]]) -> bool:
+    return any(pattern.search(line) for pattern in ignore)
+
+
+def without(text: str, ignore: Sequence[re.Pattern[str]]) -> str:
+    """Ignored lines become blank, so that the others keep their numbers."""
+    return "\n".join("" if _ignored(line, ignore) else line for line in text.split("\n")) if ignore else text
+
+
+def banner_patterns(output: str, reference: str, tolerance: Tolerance, excerpt: bool) -> list[str]:
+    """Regular expressions for the reference's leading lines, if these hold no result and are all that differs."""
+    got, want = read_transcript(output), read_transcript(reference)
+    shapes = {line.shape for line in got}
+    banner = list(itertools.takewhile(lambda line: not (line.values or line.heading or line.shape in shapes), want))
+    rest = want[len(banner) :]
+    if not (banner and rest) or any((_excerpt if excerpt else _whole)(got, rest, tolerance)):
+        return []
+    return list(dict.fromkeys(_pattern_for(line.text, got) for line in banner))
+
+
+def _pattern_for(text: str, kept: list[Line]) -> str:
+    """The fewest leading words that no kept line has. Only words are spelt out, so that any shell can quote it."""
+    words = re.findall(r"\w+", text)
+    for count in range(1, len(words) + 1):
+        pattern = r"^\W*" + r"\W+".join(words[:count])
+        if not any(re.search(pattern, line.text) for line in kept):
+            return pattern
+    return r"^\W*" + r"\W+".join(words) + (r"\W*$" if words else "$")
+
+
+def byte_differences(output: bytes, reference: bytes, ignore: Sequence[re.Pattern[str]] = ()) -> Iterator[str]:
+    def kept(data: bytes) -> list[tuple[int, bytes]]:
+        lines = enumerate(data.splitlines(keepends=True), 1)
+        return [(at, line) for at, line in lines if not _ignored(line.decode(errors="replace").rstrip("\r\n"), ignore)]
+
+    for (ours, got), (theirs, want) in itertools.zip_longest(kept(output), kept(reference), fillvalue=(0, b"")):
         if got != want:
-            yield f"line {number}: got {repr(got[:200])[1:]}, expected {repr(want[:200])[1:]}"
+            yield f"line {theirs or ours}: got {repr(got[:200])[1:]}, expected {repr(want[:200])[1:]}"

@@ -6,6 +6,7 @@ import csv
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
 from types import SimpleNamespace
 from typing import Any
 
@@ -20,6 +21,7 @@ FORMAT_VERSION = 1
 
 # A spreadsheet would compute the first kind of text, and turn the second into a number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\W\d_eE]+$|(?i:true|false)$")
+_TOO_LONG = 10**4300  # Python's default limit on the digits of an integer as text
 _COLUMNS = ("file", "line", "label", "value")
 
 
@@ -51,6 +53,11 @@ def _json(value: Any) -> str:
     return json.dumps(value, allow_nan=False)
 
 
+def _count(count: int) -> int | str:
+    """As a number, a count this long would make Python's `json` refuse the whole document."""
+    return count if count < _TOO_LONG else f"{Decimal(count):f}"
+
+
 def _diagnostic(problem: DeckError | DeckWarning) -> dict[str, Any]:
     return {"message": problem.message, "file": problem.file, "line": problem.line, "column": problem.column}
 
@@ -80,13 +87,13 @@ def _items(event: events.Event, origin: events.Origin) -> Iterator[dict[str, Any
             ]
             yield {"type": "formula", **event._asdict(), "terms": terms, **where}
         case events.MinimalSets(kind, model, counts, sets):
-            orders = [{"order": order, "count": count} for order, count in counts]
+            orders = [{"order": order, "count": _count(count)} for order, count in counts]
             total = sum(count for _, count in counts)
             yield {
                 "type": "sets",
                 "kind": kind,
                 "model": model,
-                "count": total,
+                "count": _count(total),
                 "orders": orders,
                 "sets": sets,
                 **where,
