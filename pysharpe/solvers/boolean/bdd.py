@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Iterable, Set
+import contextlib
+import itertools
+from collections.abc import Iterable, Iterator, Set
 
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import DDMemoryError
 
+from pysharpe.solvers.boolean.allocation import (
+    SHARED_NODES,
+    SHARED_VARIABLES,
+    affordable,
+    memory_fault,
+    new_manager,
+    shared_manager,
+)
 from pysharpe.solvers.boolean.diagram import Diagram
 from pysharpe.solvers.boolean.graph import Graph
-from pysharpe.solvers.boolean.manager import MAX_CACHE, flatten, node_limit_fault, with_stack_for
+from pysharpe.solvers.boolean.manager import flatten, node_limit_fault, with_stack_for
 from pysharpe.solvers.boolean.orders import candidate_orders
 from pysharpe.solvers.watcher import Watcher
 
 # Each round's budget of nodes, and how many orders go on from it beside the steady one.
-_ROUNDS = ((100_000, 3), (600_000, 1), (4_000_000, 1), (sys.maxsize, 0))
+_ROUNDS = ((100_000, 3), (600_000, 1), (4_000_000, 1), (30_000_000, 1))
+_GROWTH = 4  # of the budget in each further round
+_COLLECTING = 3  # the first round that leans on garbage collection
 _SLACK = 1 << 17  # nodes, which OxiDD counts in batches
 
 
@@ -29,22 +40,36 @@ def build(
     """The diagram of the last of `nodes`, and the variables that are its inputs.
 
     Each order gets a budget of nodes. If none finishes, those that got furthest go on with a larger one.
-    Early progress can mislead, so the steady order always goes on.
+    Early progress can mislead, so the steady order always goes on. Most modules are so small that the first order
+    finishes in the shared manager, before any race.
     """
     gates = [node for node in nodes if node not in variables]
 
     def race() -> tuple[Diagram, list[int]]:
         steady, others = candidate_orders(graph, nodes, variables)
-        runners: Iterable[list[int]] = others
-        for budget, kept in _ROUNDS:
-            budget = min(limit, budget + 20 * len(nodes))
+        first = next(others := iter(others))
+        if len(first) <= SHARED_VARIABLES and limit >= SHARED_NODES:
+            with contextlib.suppress(DDMemoryError, _OverBudget), shared_manager(BDDManager, len(first)) as manager:
+                return _Attempt(manager, SHARED_NODES, watcher).run(graph, gates, first), first
+        runners: Iterable[list[int]] = itertools.chain([first], others)
+        for at, (wanted, kept) in enumerate(_rounds()):
+            budget = min(limit, wanted + 20 * len(nodes))
+            collecting = budget == limit or at >= _COLLECTING
+            needed = budget if collecting else int(1.1 * budget) + _SLACK
+            capacity = affordable(needed)
             results = []
             for order in runners:
-                attempt = _Attempt(budget, collecting=budget == limit, watcher=watcher)
-                try:
+                attempt = _Attempt(
+                    new_manager(BDDManager, capacity, min(budget, capacity), len(order)),
+                    None if collecting or capacity < needed else budget,
+                    watcher,
+                )
+                with contextlib.suppress(DDMemoryError, _OverBudget):
                     return attempt.run(graph, gates, order), order
-                except (DDMemoryError, _OverBudget):
-                    results.append((attempt.done, order))
+                results.append((attempt.done, order))
+                del attempt  # and its manager, before the next is made
+            if capacity < needed:
+                raise memory_fault()
             if budget == limit:
                 break
             ranked = [order for _, order in sorted(results, key=lambda result: -result[0]) if order is not steady]
@@ -54,17 +79,24 @@ def build(
     return with_stack_for(len(variables), race)
 
 
-class _Attempt:
-    """OxiDD collects garbage in the background. Only the last attempts lean on that, so a race has one outcome."""
+def _rounds() -> Iterator[tuple[int, int]]:
+    yield from _ROUNDS
+    budget, kept = _ROUNDS[-1]
+    while True:
+        budget *= _GROWTH
+        yield budget, kept
 
-    def __init__(self, budget: int, collecting: bool, watcher: Watcher) -> None:
-        self._capacity = budget if collecting else int(1.1 * budget) + _SLACK
-        self._budget, self._collecting, self._watcher = budget, collecting, watcher
+
+class _Attempt:
+    """OxiDD collects garbage in the background. An attempt with a budget ends there, so a race has one outcome."""
+
+    def __init__(self, manager: BDDManager, budget: int | None, watcher: Watcher) -> None:
+        self._manager, self._budget, self._watcher = manager, budget, watcher
+        self._collections = manager.gc_count()
         self.done = 0  # inputs joined
 
     def run(self, graph: Graph, gates: list[int], order: list[int]) -> Diagram:
-        manager = BDDManager(self._capacity, min(self._budget, MAX_CACHE), 1)
-        manager.add_vars(len(order))
+        manager = self._manager
         made = {node: manager.var(level) for level, node in enumerate(order)}
         uses = graph.uses(gates)
         for at, gate in enumerate(gates):
@@ -83,7 +115,9 @@ class _Attempt:
         for done, function in enumerate(inputs):
             for count in range(min(k, done + 1), max(0, k - len(inputs) + done), -1):
                 reached[count] = function.ite(reached[count - 1], reached[count])
-            if not self._collecting and (manager.gc_count() or manager.approx_num_inner_nodes() > self._budget):
+            if self._budget and (
+                manager.gc_count() > self._collections or manager.approx_num_inner_nodes() > self._budget
+            ):
                 raise _OverBudget
             self.done += 1
         return reached[k]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import heapq
 import itertools
 import math
@@ -15,9 +16,17 @@ from oxidd.zbdd import ZBDDManager
 
 from pysharpe.errors import Fault
 from pysharpe.lazy import lazy
+from pysharpe.solvers.boolean.allocation import (
+    SHARED_NODES,
+    SHARED_VARIABLES,
+    affordable,
+    memory_fault,
+    new_manager,
+    shared_manager,
+)
 from pysharpe.solvers.boolean.circuit import Circuit, Decision, Event, Step, Threshold
 from pysharpe.solvers.boolean.diagram import Diagram, threshold_diagram
-from pysharpe.solvers.boolean.manager import MAX_CACHE, flatten, node_limit_fault, with_stack_for
+from pysharpe.solvers.boolean.manager import flatten, node_limit_fault, with_stack_for
 from pysharpe.values import Value
 
 MAX_COPIES = 200_000
@@ -166,18 +175,26 @@ def minimal_sets(circuit: Circuit, paths: bool, node_limit: int) -> Family:
 def _minimal_solutions(diagram: Diagram, inputs: int, dual: bool, node_limit: int) -> Diagram:
     """For a monotone function, a set is minimal with an input if it is minimal given the input and not without."""
     with_input, without = (diagram.low, diagram.high) if dual else (diagram.high, diagram.low)
-    budget = min(node_limit, 20 * diagram.size + 4 * inputs + 1000)
-    while True:
-        manager = ZBDDManager(max(budget, 4 * inputs + 1000), min(budget, MAX_CACHE), 1)
-        manager.add_vars(inputs)
+
+    def solve(manager: ZBDDManager) -> Diagram:
         sets = [manager.base(), manager.empty()] if dual else [manager.empty(), manager.base()]
-        try:
-            for tested, first, last in diagram.levels:
-                single = manager.singleton(tested)
-                for high, low in zip(with_input[first:last].tolist(), without[first:last].tolist(), strict=True):
-                    sets.append(single.make_node(sets[high] - sets[low], sets[low]))
-            return flatten(sets[diagram.root], manager.empty(), manager.base())
-        except DDMemoryError:
-            if budget >= node_limit:
-                raise node_limit_fault(node_limit) from None
-            budget = min(4 * budget, node_limit)
+        for tested, first, last in diagram.levels:
+            single = manager.singleton(tested)
+            for high, low in zip(with_input[first:last].tolist(), without[first:last].tolist(), strict=True):
+                sets.append(single.make_node(sets[high] - sets[low], sets[low]))
+        return flatten(sets[diagram.root], manager.empty(), manager.base())
+
+    least = 4 * inputs + 1000  # a manager makes nodes of its own for each variable
+    budget = min(node_limit, 20 * diagram.size + least)
+    if inputs <= SHARED_VARIABLES and budget <= SHARED_NODES <= node_limit:
+        with contextlib.suppress(DDMemoryError), shared_manager(ZBDDManager, inputs) as shared:
+            return solve(shared)
+    while True:
+        capacity = affordable(budget)
+        with contextlib.suppress(DDMemoryError):
+            return solve(new_manager(ZBDDManager, max(capacity, least), capacity, inputs))
+        if capacity < budget:
+            raise memory_fault()
+        if budget >= node_limit:
+            raise node_limit_fault(node_limit)
+        budget = min(4 * budget, node_limit)

@@ -10,15 +10,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pysharpe.errors import Fault
+from pysharpe.solvers.boolean.allocation import has_room, memory_fault
 from pysharpe.solvers.boolean.diagram import Diagram
 
 T = TypeVar("T")
 
 MAX_VARIABLES = 500_000
-MAX_CACHE = 1 << 22
 _SHALLOW = 2000
 _STACK_BYTES = 250 << 20
 _EXPORTED_NODES = 5000
+_EXPORT_BYTES = 64  # for each node, in the hash tables of OxiDD's export while they double
+
+_sizing_stack = threading.Lock()  # the size is one setting for all threads
 
 
 def node_limit_fault(limit: int) -> Fault:
@@ -42,16 +45,21 @@ def with_stack_for(variables: int, work: Callable[[], T]) -> T:
         except BaseException as error:
             outcome.set_exception(error)
 
-    usual = threading.stack_size(_STACK_BYTES)
-    try:
-        threading.Thread(target=run, daemon=True).start()
-    finally:
-        threading.stack_size(usual)
+    with _sizing_stack:
+        usual = threading.stack_size(_STACK_BYTES)
+        try:
+            threading.Thread(target=run, daemon=True).start()
+        except RuntimeError:
+            raise memory_fault() from None
+        finally:
+            threading.stack_size(usual)
     return outcome.result()
 
 
 def flatten(function: Any, false: Any, true: Any) -> Diagram:
-    if function.node_count() > _EXPORTED_NODES:
+    if (size := function.node_count()) > _EXPORTED_NODES:
+        if not has_room(_EXPORT_BYTES * size):
+            raise memory_fault()
         try:
             return _by_export(function)
         except OSError:
