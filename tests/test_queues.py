@@ -3,10 +3,14 @@
 import itertools
 from fractions import Fraction
 
+import mpmath
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ask, close, error_of, stationary, warnings_of
+
+from pysharpe.solvers import queueing
 
 STATIONS = {
     "fcfs 3": lambda n: 3,
@@ -46,6 +50,45 @@ def test_a_thousand_jobs_at_many_servers():
     queue = sum(n * w for n, w in enumerate(weights)) / sum(weights)
     deck = f"pfqn q\na b 1\nb a 1\nend\na is 1\nb ms 50, 20\nend\nc {jobs}\nend"
     assert ask(deck, "qlength(q, b)", "qlength(q, a)", "tput(q, b)") == close([queue, jobs - queue, jobs - queue])
+
+
+class TestAMillionJobs:
+    JOBS = 1_000_000
+
+    @pytest.fixture(autouse=True)
+    def as_on_windows(self, monkeypatch):
+        monkeypatch.setattr(np, "longdouble", np.float64)
+
+    def cycle(self, *stations):
+        routes = "".join(f"{at} {(at + 1) % len(stations)} 1\n" for at in range(len(stations)))
+        rows = "".join(f"{at} {station}\n" for at, station in enumerate(stations))
+        return f"pfqn q\n{routes}end\n{rows}end\nc {self.JOBS}\nend"
+
+    def test_a_bottleneck_feeds_an_open_network(self):
+        """M/M/2 at a load of 1/3 holds 3/4 of a job."""
+        found = ask(self.cycle("fcfs 1", "ms 2, 1.5", "is .001", "fcfs 3"), "qlength(q, 1)", "tput(q, 1)")
+        assert found == close([0.75, 1])
+
+    def test_balanced_stations_share_the_jobs(self):
+        found = ask(self.cycle("fcfs 3", "ps 3", "fcfs 3"), "qlength(q, 0)", "tput(q, 0)")
+        assert found == close([self.JOBS / 3, 3 * self.JOBS / (self.JOBS + 2)])
+
+    def test_a_repairman_at_saturation(self):
+        """The server is idle with the probability of Erlang's loss formula."""
+        with mpmath.workdps(40):
+            loss = term = mpmath.mpf(1)
+            for k in range(20_000):
+                loss += (term := term * (self.JOBS - k) / self.JOBS)
+        assert ask(self.cycle("is 1", f"fcfs {self.JOBS}"), "qlength(q, 1)") == close([self.JOBS / loss])
+
+
+@pytest.mark.parametrize("jobs", [(0, 3), (4, 0), (7, 5), (5, 8)])
+def test_split_logarithms_with_chains_that_skip_a_station(monkeypatch, jobs):
+    deck = two_chains(*jobs, disk="disk lds 1, 2, 2.5").replace("term is", "term ps")
+    measures = [f"{name}(q, {station})" for name in ("mqlength", "mtput") for station in ("cpu", "disk", "term")]
+    plain = ask(deck, *measures)
+    monkeypatch.setattr(queueing, "_LONG", 0)
+    assert ask(deck, *measures) == close(plain)
 
 
 def two_chains(first, second, cpu="cpu ps\nx 4\ny 1", disk="disk fcfs 3"):

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pysharpe.lazy import lazy
+from pysharpe.solvers.logarithms import Logarithms, SplitLogarithms
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats, totals_by
 
-_LONG = 2000  # customers, from which logarithms are large enough to want long doubles
+_LONG = 2000  # customers, from which logarithms are so large that a double leaves fewer than 11 digits
 
 
 class Station(NamedTuple):
@@ -34,7 +35,7 @@ class Load(NamedTuple):
 class Network:
     def __init__(self, stations: list[Station], customers: list[int], watcher: Watcher) -> None:
         self._customers, self._watcher = customers, watcher
-        self._type = np.longdouble if sum(customers) > _LONG else np.float64
+        self._logs = SplitLogarithms() if sum(customers) > _LONG else Logarithms()
         fastest = [max(sum(customers), 1) if s.speeds is None else s.speeds[-1] for s in stations]
         self._scale = np.max([s.demands / speed for s, speed in zip(stations, fastest, strict=True)], axis=0)
         self._stations = [s._replace(demands=s.demands / self._scale) for s in stations]
@@ -43,22 +44,26 @@ class Network:
 
     @lazy
     def _log_factorials(self) -> Any:
-        return np.append(self._type(0), np.cumsum(np.log(np.arange(1, sum(self._customers) + 1, dtype=self._type))))
+        return self._log_products(np.arange(1.0, sum(self._customers) + 1))
+
+    def _log_products(self, factors: Floats) -> Any:
+        """Of the first 0, 1 ... factors."""
+        return np.append(0, np.cumsum(self._logs.log(factors)))
 
     def load(self, at: int) -> Load:
         if at not in self._loads:
             own, rest = self._weights(self._stations[at]), self._without(at)
             joint = own + np.flip(rest)
-            log_total = _log_sum(joint)
-            chances = np.exp(joint - log_total)
+            log_total = self._logs.sum(joint)
+            chances = self._logs.exp(joint - log_total)
             present = np.maximum(sum(self._counts), 1)
             queue, busy, throughput = np.zeros((3, len(self._customers)))
             for chain, count in enumerate(self._counts):
                 queue[chain], busy[chain] = (chances * count).sum(), (chances * count / present).sum()
                 if self._customers[chain]:
                     fewer = (slice(None),) * chain + (slice(-1),)
-                    throughput[chain] = np.exp(_log_sum(own[fewer] + np.flip(rest[fewer])) - log_total)
-            occupancy = totals_by(np.ravel(sum(self._counts)), chances.astype(float).ravel())
+                    throughput[chain] = self._logs.exp(self._logs.sum(own[fewer] + np.flip(rest[fewer])) - log_total)
+            occupancy = totals_by(np.ravel(sum(self._counts)), chances.ravel())
             speeds = self._stations[at].speeds
             kept = occupancy[: 1 if speeds is None else len(speeds)].copy()
             self._loads[at] = Load(queue, busy, throughput / self._scale, kept)
@@ -66,14 +71,14 @@ class Network:
 
     def _weights(self, station: Station) -> Any:
         """The station's factor in the product form, for each population that it may hold."""
-        logs = np.log(station.demands.astype(self._type))
-        weights = sum(
-            np.where(n > 0, n * log, 0) - self._log_factorials[n] for n, log in zip(self._counts, logs, strict=True)
-        )
+        logs = self._logs.log(station.demands)
+        weights = sum(n * log - self._log_factorials[n] for n, log in zip(self._counts, logs, strict=True))
         if station.speeds is None:
             return weights
-        speeds = station.speeds[np.minimum(np.arange(sum(self._customers)), len(station.speeds) - 1)]
-        slowing = self._log_factorials - np.append(self._type(0), np.cumsum(np.log(speeds.astype(self._type))))
+        present = np.arange(sum(self._customers) + 1)
+        listed = np.minimum(present, len(station.speeds) - 1)
+        slowing = self._log_factorials - self._log_products(station.speeds)[listed]
+        slowing -= (present - listed) * self._logs.log(station.speeds[-1])
         return weights + slowing[sum(self._counts)]
 
     def _without(self, left_out: int) -> Any:
@@ -84,37 +89,32 @@ class Network:
         for done, station in enumerate(others):
             self._watcher.progress(f"convolving stations: {done:,} of {len(others):,}")
             if station.speeds is not None and station.demands.any():
-                constants = self._convolved(constants, np.log(station.demands.astype(self._type)), station.speeds)
+                constants = self._convolved(constants, self._logs.log(station.demands), station.speeds)
         return constants
 
     def _convolved(self, constants: Any, logs: Any, speeds: Floats) -> Any:
         """Add customers to the station one at a time. From its last speed on, the rest is a geometric series."""
-        total = np.full_like(constants, -np.inf)
-        for speed in np.log(speeds[:-1].astype(self._type)):
-            total = np.logaddexp(total, constants)
-            more = np.full_like(constants, -np.inf)
+        zeros = np.full_like(constants, self._logs.log(np.float64(0)))
+        total = zeros
+        for speed in self._logs.log(speeds[:-1]):
+            total = self._logs.add(total, constants)
+            more = zeros.copy()
             for chain, log in enumerate(logs):
                 target, source = np.moveaxis(more, chain, 0)[1:], np.moveaxis(constants, chain, 0)[:-1]
-                np.logaddexp(target, source + (log - speed), out=target)
+                target[:] = self._logs.add(target, source + (log - speed)) if chain else source + (log - speed)
             constants = more
-        return np.logaddexp(total, _geometric(constants, logs - np.log(self._type(speeds[-1]))))
+        series = self._geometric(constants, logs - self._logs.log(speeds[-1]))
+        return self._logs.add(total, series) if len(speeds) > 1 else series
 
-
-def _log_sum(logs: Any) -> Any:
-    top = logs.max()
-    return top + np.log(np.exp(logs - top).sum())
-
-
-def _geometric(given: Any, logs: Any) -> Any:
-    """y(n) = given(n) + the sum over chains r of e^logs[r] y(n - 1 of r), a whole longest axis at a time."""
-    order = np.argsort(given.shape, kind="stable")
-    result, logs = given.transpose(order).copy(), logs[order]
-    ramp = np.arange(result.shape[-1]) * logs[-1]
-    for index in np.ndindex(result.shape[:-1]):
-        row = result[index]
-        for axis, count in enumerate(index):
-            if count:
-                np.logaddexp(row, result[(*index[:axis], count - 1, *index[axis + 1 :])] + logs[axis], out=row)
-        if np.isfinite(logs[-1]):
-            row[:] = np.logaddexp.accumulate(row - ramp) + ramp
-    return result.transpose(np.argsort(order))
+    def _geometric(self, given: Any, logs: Any) -> Any:
+        """y(n) = given(n) + the sum over chains r of e^logs[r] y(n - 1 of r), a whole longest axis at a time."""
+        order = np.argsort(given.shape, kind="stable")
+        result, logs = given.transpose(order).copy(), logs[order]
+        ramp, visited = np.arange(result.shape[-1]) * logs[-1], not self._logs.is_zero(logs[-1])
+        for index in np.ndindex(result.shape[:-1]):
+            row = result[index]
+            for axis, count in enumerate(index):
+                if count:
+                    row = self._logs.add(row, result[(*index[:axis], count - 1, *index[axis + 1 :])] + logs[axis])
+            result[index] = self._logs.cumulative_sum(row - ramp) + ramp if visited else row
+        return result.transpose(np.argsort(order))
