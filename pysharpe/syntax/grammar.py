@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import io
 import os
 import sys
 import zlib
@@ -18,6 +19,7 @@ _LINE_RULES = """
     type info header edge timed_edge rewards pair mark component group kofn event transfer gate link
     precedence task exit branch multpath transition station chain rates
 """
+_CHECKSUM_BYTES = 4
 
 
 def _grammar_text() -> str:
@@ -33,22 +35,45 @@ def line_parser() -> lark.Lark:
     """Building the tables takes longer than running a small deck, so they are kept like bytecode.
 
     The cache is a pickle. It goes beside the package or into the user's own cache, never a shared folder.
+    Lark's own `cache` option will not do: it writes in place, and rejects a file that was renamed.
     """
     text = _grammar_text()
-    build = functools.partial(lark.Lark, text, parser="lalr", start=_LINE_RULES.split(), transformer=NodeBuilder())
     stamp = zlib.crc32(f"{text}{_LINE_RULES}{lark.__version__}".encode())
-    name = f"grammar-{stamp:08x}.{sys.implementation.cache_tag}.cache"
+    name = f"grammar-{stamp:08x}.{sys.implementation.cache_tag}.tables"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folders = [os.path.join(_HERE, "__pycache__"), os.path.join(user_cache, "pysharpe")]
-    for folder in filter(os.path.isabs, folders):
-        path = os.path.join(folder, name)
-        if os.access(path, os.R_OK):
-            return build(cache=path)
+    paths = [os.path.join(folder, name) for folder in folders if os.path.isabs(folder)]
+    for path in paths:
+        if cached := _load(path):
+            return cached
+    parser = lark.Lark(text, parser="lalr", start=_LINE_RULES.split(), transformer=NodeBuilder())
+    for path in paths:
         with contextlib.suppress(OSError):
-            os.makedirs(folder, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                draft = f"{path}.{os.urandom(6).hex()}"
-                parser = build(cache=draft)
-                os.replace(draft, path)
-                return parser
-    return build()
+            _save(parser, path)
+            break
+    return parser
+
+
+def _checksum(tables: bytes) -> bytes:
+    return zlib.crc32(tables).to_bytes(_CHECKSUM_BYTES)
+
+
+def _load(path: str) -> lark.Lark | None:
+    with contextlib.suppress(Exception), open(path, "rb") as file:  # a pickle can fail in any way
+        checksum, tables = file.read(_CHECKSUM_BYTES), file.read()
+        if checksum == _checksum(tables):
+            return lark.Lark.load(io.BytesIO(tables))
+    return None
+
+
+def _save(parser: lark.Lark, path: str) -> None:
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    draft = f"{path}.{os.urandom(6).hex()}"
+    try:
+        with open(draft, "xb") as file:
+            parser.save(tables := io.BytesIO())
+            file.write(_checksum(tables.getvalue()) + tables.getvalue())
+        os.replace(draft, path)
+    finally:
+        with contextlib.suppress(OSError):
+            os.remove(draft)
