@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import itertools
 import math
+import os
+import sys
 import textwrap
 import warnings
 from collections import defaultdict
@@ -90,14 +93,16 @@ class Plot(Document):
                 self.left_out = f"the plot shows only the first {MAX_CURVES} curves of a loop"
 
     def picture(self, file_format: str) -> bytes:
+        _import_unconfigured()
         import matplotlib
         from matplotlib.figure import Figure
 
         # A deck's text is never markup, and the same deck gives the same file.
         style = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "pysharpe"}
+        defaults = {key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault if key != "backend"}
         columns = 1 if len(self.panels) < 3 else 2
         rows = math.ceil(len(self.panels) / columns)
-        with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type]
+        with matplotlib.rc_context(defaults | style), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type]
             warnings.simplefilter("always")
             figure = Figure(figsize=(8.5 * columns, 4.6 * rows), dpi=110, layout="constrained")
             for at, panel in enumerate(self.panels.values(), 1):
@@ -107,6 +112,25 @@ class Plot(Document):
         if file_format != "svg" and any("Glyph" in str(warning.message) for warning in caught):
             self.left_out = "the plot's font lacks some characters of the labels; an .svg keeps them"
         return data.getvalue()
+
+
+def _import_unconfigured() -> None:
+    """Matplotlib reads the user's settings as it is imported, and fails on a backend or a file that it cannot use."""
+    from importlib.util import find_spec
+
+    if "matplotlib" in sys.modules or not (spec := find_spec("matplotlib")) or not spec.origin:
+        return
+    own_settings = os.path.join(os.path.dirname(spec.origin), "mpl-data")
+    hidden = {name: os.environ.pop(name) for name in ("MPLBACKEND", "MATPLOTLIBRC") if name in os.environ}
+    os.environ["MATPLOTLIBRC"] = own_settings
+    try:
+        # A file in the working folder comes before that variable.
+        in_the_way = os.path.exists("matplotlibrc") and os.path.isdir(own_settings)
+        with contextlib.chdir(own_settings) if in_the_way else contextlib.nullcontext():
+            import matplotlib  # noqa: F401
+    finally:
+        del os.environ["MATPLOTLIBRC"]
+        os.environ.update(hidden)
 
 
 def wants_log_axis(curves: list[Floats]) -> bool:
