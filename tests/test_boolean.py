@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from fractions import Fraction
 
 import mpmath
@@ -11,6 +12,8 @@ from hypothesis import strategies as st
 from support import ask, close, error_of, run, warnings_of
 
 import pysharpe
+from pysharpe.events import MinimalSets, Origin, Style
+from pysharpe.report.text import TextReport
 from pysharpe.solvers.boolean import bounds
 
 chances = st.one_of(st.floats(0.01, 0.99), st.floats(-30, -1).map(lambda power: 10**power))
@@ -216,6 +219,14 @@ def test_the_node_limit_is_a_clear_refusal():
     deck = pysharpe.loads(f"ftree m\n{rows}or top {' '.join(f'g{i}' for i in range(60))}\nend\nexpr sysprob(m)\nend")
     with pytest.raises(pysharpe.DeckError, match="limit of 300 nodes"):
         deck.run(limits=pysharpe.Limits(nodes=300))
+
+
+def test_a_count_of_thousands_of_digits():
+    limit, written = sys.get_int_max_str_digits(), []
+    sets = MinimalSets("cut", "m", ((4400, 10**4400),), ())
+    TextReport(written.append).write(sets, Origin("deck.in", 1, (), Style()))
+    assert "".join(written).count(f": 1{'0' * 4400}\n") == 2
+    assert sys.get_int_max_str_digits() == limit
 
 
 class TestReliabilityGraphs:

@@ -152,10 +152,17 @@ class TextReport(Document):
                         yield f"{signed(size)} {t}({k:3}) exp({signed(b)} {t}) {wave} {signed(b.imag)} {t}"
 
 
+def _in_full(count: int) -> str:
+    """`str` refuses an integer of over 4,300 digits."""
+    from decimal import Decimal
+
+    return str(Decimal(count))
+
+
 def _sets(sets: events.MinimalSets) -> Iterator[str]:
     total = sum(count for _, count in sets.counts)
-    yield f"\nminimal {sets.kind} sets for system {sets.model}: {total}\n"
-    yield from (f"   order {order}: {count}" for order, count in sets.counts)
+    yield f"\nminimal {sets.kind} sets for system {sets.model}: {_in_full(total)}\n"
+    yield from (f"   order {order}: {_in_full(count)}" for order, count in sets.counts)
     yield f"\nthe smallest {len(sets.sets)}:\n" if len(sets.sets) < total else ""
     yield from (f"   {{{', '.join(members)}}}" for members in sets.sets)
 
