@@ -71,6 +71,9 @@ class Fault(Exception):
     and the first caller that knows the line adds the `place`.
     """
 
+    # Dask has exceptions pickled with their context, and that of a syntax error holds Lark's parser.
+    __context__ = None
+
     def __init__(self, message: str, place: Place | None = None, *, hint: str = "") -> None:
         super().__init__(message)
         self.message = message

@@ -1,16 +1,22 @@
 import json
 import os
+import pickle
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import command
+from support import ROOT, command
 
 import pysharpe
 from pysharpe.batching import pool
+from pysharpe.batching.jobs import Job
+from pysharpe.batching.transport import packed
+from pysharpe.interpreter.options import Options
 
 ENDLESS = "bind n 0\nwhile n >= 0\nbind n n + 1\nend\nend"
+DEEP = "if 1 > 0\n" * 90 + f"expr {'(1 + ' * 300}1{')' * 300}\n" + "end\n" * 91
 
 
 @pytest.fixture
@@ -81,10 +87,96 @@ def test_any_executor(decks, tmp_path, timeout):
     assert json.loads(results[0].output.read_text())["decks"][0]["results"][0]["value"] == 1
 
 
-def test_a_dask_cluster(decks, tmp_path):
-    distributed = pytest.importorskip("dask.distributed")
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        results = pysharpe.batch(decks, tmp_path / "out", executor=client.get_executor(), overrides={"x": "2*3"})
-    assert [result.error and result.error.message for result in results] == [None, "division by zero", None]
-    assert results[2].output.read_text().startswith(" x:   6.0000e+000")
+LOOPBACK_ONLY = """
+import os, sys
+
+def refuse_others(event, arguments):
+    if event in ("socket.bind", "socket.connect", "socket.sendto"):
+        host = arguments[1][0]
+    elif event in ("socket.getaddrinfo", "socket.gethostbyname", "socket.gethostbyaddr"):
+        host = arguments[0]
+    else:
+        return
+    if host not in ("127.0.0.1", "::1", "localhost"):
+        print(event, host, file=sys.stderr, flush=True)
+        os._exit(3)
+
+sys.addaudithook(refuse_others)
+"""
+
+
+def test_the_manuals_dask_cluster_stays_on_loopback_and_carries_any_deck(tmp_path):
+    """In a new process, since it matters that Dask is imported after us."""
+    pytest.importorskip("distributed")
+    (folder := tmp_path / "examples" / "blocks").mkdir(parents=True)
+    (folder / "a.in").write_text("expr 1 +* 2\nend")
+    (folder / "b.in").write_text(DEEP)
+    (folder / "c.in").write_text("func f(n) f(n + 1)\nexpr f(1)\nend")
+    example = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "api.md").read_text())[-1].partition("assert")[0]
+    program = (
+        f"import pysharpe.batching.pool{LOOPBACK_ONLY}{example}print(*(r.error and r.error.line for r in results))"
+    )
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout.split()) == (0, ["1", "None", "1"]), done.stderr
+    assert "3.0100e+002" in (tmp_path / "results" / "b.out").read_text()
+
+
+def test_a_syntax_error_leads_to_no_parser():
+    with pytest.raises(pysharpe.DeckError) as caught:
+        pysharpe.loads("expr 1 +* 2\nend").run()
+    error = caught.value
+    while error:
+        assert type(error).__module__ == "pysharpe.errors"
+        error = error.__context__
+
+
+def test_a_deep_deck_reaches_a_worker_with_a_timeout(tmp_path):
+    (tmp_path / "a.in").write_text(DEEP)
+    with ThreadPoolExecutor(1) as executor:
+        (result,) = pysharpe.batch(tmp_path / "a.in", tmp_path / "out", executor=executor, timeout=60)
+    assert not result.error
+    assert "3.0100e+002" in result.output.read_text()
+
+
+class TestStartingAWorker:
+    @pytest.fixture
+    def start_with(self, tmp_path, monkeypatch):
+        def run(code):
+            (tmp_path / "sitecustomize.py").write_text(code)
+            (tmp_path / "a.in").write_text("expr 7\nend")
+            monkeypatch.syspath_prepend(tmp_path)
+            return pysharpe.batch(tmp_path / "a.in", tmp_path / "out", jobs=1)[0]
+
+        return run
+
+    def test_what_it_prints_does_no_harm(self, start_with):
+        result = start_with(
+            "import os, sys\nprint('held back')\nos.write(1, b'banner\\n' * 20000 + b'no newline')\n"
+            "sys.addaudithook(lambda event, what: event == 'open' and 'a.in' in str(what[0]) and os.write(1, b'late'))"
+        )
+        assert not result.error
+        assert "7.0000e+000" in result.output.read_text()
+
+    def test_a_failure_gives_its_cause(self, start_with):
+        message = start_with("import sys\nsys.modules['lark'] = None").error.message
+        assert re.search("could not start.*status 1.*lark", message)
+
+    def test_a_missing_python(self, start_with, monkeypatch, tmp_path):
+        monkeypatch.setattr(sys, "executable", str(tmp_path / "absent"))
+        assert "could not start" in start_with("").error.message
+
+
+def test_a_worker_ends_in_mid_deck_when_its_pipe_closes(tmp_path):
+    """As on Windows, the worker's parent seems to live on."""
+    (tmp_path / "a.in").write_text(ENDLESS)
+    worker = pool._Worker()
+    process = worker._started()
+    try:
+        pickle.dump(packed(Job(str(tmp_path / "a.in"), Options(), "text", 3)), process.stdin)
+        process.stdin.flush()
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(0.3)
+        process.stdin.close()
+        assert process.wait(20) == 1
+    finally:
+        worker.stop()

@@ -11,12 +11,21 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import TypeVar
 
 from pysharpe.batching.jobs import Job, Outcome, failure, run_job
+from pysharpe.batching.transport import READY, packed, unpacked
+
+T = TypeVar("T")
 
 _AHEAD = 256  # decks that may finish before an earlier one, whose outcomes wait in memory
+_EXIT_SECONDS = 1  # for a process that has closed its pipe to end with its own status
+
+
+class _StartFailure(Exception):
+    pass
 
 
 class _Worker:
@@ -30,15 +39,31 @@ class _Worker:
             threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
             home = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
             path = os.pathsep.join([*(entry for entry in sys.path if os.path.isabs(entry)), home])
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "pysharpe.batching.worker"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=threads | dict(os.environ) | {"PYTHONPATH": path},
-            )
-            pickle.load(self._process.stdout)  # type: ignore[arg-type]
+            try:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "pysharpe.batching.worker"],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.STDOUT,
+                    env=threads | dict(os.environ) | {"PYTHONPATH": path},
+                )
+            except OSError as error:
+                raise _StartFailure(error) from None
+            self._await_ready(self._process)
         return self._process
+
+    def _await_ready(self, process: subprocess.Popen[bytes]) -> None:
+        """Skip what Python and its libraries print as they start. If the worker ends there, the last line says why."""
+        assert process.stdout
+        last = b""
+        for line in process.stdout:
+            if line.endswith(READY):
+                return
+            last = line.strip() or last
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(_EXIT_SECONDS)
+        ending = f"it ended with status {self.stop()}"
+        raise _StartFailure(f"{ending} after printing {last.decode(errors='replace')!r}" if last else ending)
 
     def run(self, job: Job, timeout: float | None) -> Outcome:
         start, timer = time.perf_counter(), None
@@ -51,9 +76,11 @@ class _Worker:
             if timeout is not None:
                 timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), process.kill)
                 timer.start()
-            pickle.dump(job, process.stdin)
+            pickle.dump(packed(job), process.stdin)
             process.stdin.flush()
-            return pickle.load(process.stdout)
+            return unpacked(pickle.load(process.stdout))
+        except _StartFailure as cause:
+            return failure(job.path, f"the worker could not start: {cause}")
         except (EOFError, OSError, pickle.UnpicklingError):
             seconds, status = time.perf_counter() - start, self.stop()
             if timeout is not None and seconds >= timeout:
@@ -101,7 +128,9 @@ def outcomes(jobs: Iterable[Job], workers: int, timeout: float | None) -> Genera
 
     threads = ThreadPoolExecutor(workers)
     try:
-        yield from _in_order(((job, threads.submit(run, job)) for job in jobs), _AHEAD * workers)
+        yield from _in_order(
+            ((job, threads.submit(run, job)) for job in jobs), _AHEAD * workers, lambda outcome: outcome
+        )
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         for worker in pool:
@@ -115,27 +144,28 @@ def outcomes_from(executor: Executor, jobs: Iterable[Job], timeout: float | None
     """Decks are read here and sent whole, so the executor's machines need not share the files."""
     from pysharpe.syntax.parser import parse_file
 
-    def submit(job: Job) -> Future[Outcome]:
+    def submit(job: Job) -> Future[bytes]:
         try:
-            return executor.submit(_run_for, job._replace(deck=parse_file(job.path)), timeout)
+            return executor.submit(_run_for, packed(job._replace(deck=parse_file(job.path))), timeout)
         except Exception as error:  # a pool that an earlier deck has broken
-            refused: Future[Outcome] = Future()
+            refused: Future[bytes] = Future()
             refused.set_exception(error)
             return refused
 
-    return _in_order(((job, submit(job)) for job in jobs), 40 * _AHEAD)
+    return _in_order(((job, submit(job)) for job in jobs), 40 * _AHEAD, unpacked)
 
 
-def _run_for(job: Job, timeout: float | None) -> Outcome:
+def _run_for(sent: bytes, timeout: float | None) -> bytes:
     """Only a process of our own can be stopped."""
-    if timeout is None:
-        return run_job(job)
-    (outcome,) = outcomes([job], 1, timeout)
-    return outcome
+    job = unpacked(sent)
+    (outcome,) = [run_job(job)] if timeout is None else outcomes([job], 1, timeout)
+    return packed(outcome)
 
 
-def _in_order(submitted: Iterator[tuple[Job, Future[Outcome]]], ahead: int) -> Generator[Outcome, None, None]:
-    waiting: deque[tuple[Job, Future[Outcome]]] = deque()
+def _in_order(
+    submitted: Iterator[tuple[Job, Future[T]]], ahead: int, read: Callable[[T], Outcome]
+) -> Generator[Outcome, None, None]:
+    waiting: deque[tuple[Job, Future[T]]] = deque()
     while True:
         while len(waiting) < ahead and (entry := next(submitted, None)):
             waiting.append(entry)
@@ -143,7 +173,7 @@ def _in_order(submitted: Iterator[tuple[Job, Future[Outcome]]], ahead: int) -> G
             return
         job, future = waiting.popleft()
         try:
-            outcome = future.result()
+            outcome = read(future.result())
         except Exception as error:
             outcome = failure(job.path, f"the executor failed: {type(error).__name__}: {error}")
         yield outcome

@@ -2,16 +2,29 @@
 
 import os
 import pickle
+import queue
 import signal
-import sys
 import threading
 import time
+from typing import BinaryIO
+
+from pysharpe.batching.transport import READY, packed, unpacked
 
 
 def _end_with_parent(parent: int) -> None:
+    """For a parent whose forked children keep the pipe open after it."""
     while os.getppid() == parent:
         time.sleep(1)
     os._exit(1)
+
+
+def _receive(pipe: BinaryIO, jobs: queue.SimpleQueue[bytes]) -> None:
+    """Reads on while a deck runs: on Windows the closed pipe is the only sign that the parent is gone."""
+    try:
+        while True:
+            jobs.put(pickle.load(pipe))
+    finally:
+        os._exit(1)
 
 
 def serve() -> None:
@@ -22,15 +35,18 @@ def serve() -> None:
     from pysharpe.syntax.grammar import line_parser
 
     line_parser()
-    answer = None
-    while True:
+    with open(os.dup(0), "rb") as requests, open(os.dup(1), "wb") as answers, open(os.devnull, "r+b") as null:
+        for standard in range(3):  # from here on, no library can read from the pipes or print into them
+            os.dup2(null.fileno(), standard)
+        jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        threading.Thread(target=_receive, args=(requests, jobs), daemon=True).start()
         try:
-            pickle.dump(answer, sys.stdout.buffer)
-            sys.stdout.buffer.flush()
-            job = pickle.load(sys.stdin.buffer)
-        except (EOFError, BrokenPipeError):
-            return
-        answer = run_job(job)
+            answers.write(READY)
+            while True:
+                answers.flush()
+                pickle.dump(packed(run_job(unpacked(jobs.get()))), answers)
+        finally:
+            os._exit(1)  # closing the pipe would wait for the thread that reads it
 
 
 if __name__ == "__main__":
