@@ -14,6 +14,7 @@ from pysharpe.batching import pool
 from pysharpe.batching.jobs import Job
 from pysharpe.batching.transport import packed
 from pysharpe.interpreter.options import Options
+from pysharpe.syntax.parser import parse_text
 
 ENDLESS = "bind n 0\nwhile n >= 0\nbind n n + 1\nend\nend"
 DEEP = "if 1 > 0\n" * 90 + f"expr {'(1 + ' * 300}1{')' * 300}\n" + "end\n" * 91
@@ -122,12 +123,7 @@ def test_the_manuals_dask_cluster_stays_on_loopback_and_carries_any_deck(tmp_pat
 
 
 def test_a_syntax_error_leads_to_no_parser():
-    with pytest.raises(pysharpe.DeckError) as caught:
-        pysharpe.loads("expr 1 +* 2\nend").run()
-    error = caught.value
-    while error:
-        assert type(error).__module__ == "pysharpe.errors"
-        error = error.__context__
+    assert parse_text("expr 1 +* 2\nend", "deck.in").fault.__context__ is None
 
 
 def test_a_deep_deck_reaches_a_worker_with_a_timeout(tmp_path):
