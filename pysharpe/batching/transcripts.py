@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pysharpe.batching.discovery import result_name
 from pysharpe.files import DECK_SUFFIXES
+from pysharpe.paths import in_any_case
 
 DEFAULT_PATTERN = "{stem}.out"
 _FIELD = re.compile(r"\{(stem|name)\}")
@@ -47,7 +48,7 @@ class Transcripts:
         if os.path.exists(exact):
             return [exact]
         taken = {self._named(twin) for twin in self._with_stem(deck) if twin.suffix.lower() == deck.suffix.lower()}
-        return [path for path in self._in_any_case(exact) if path not in taken] or [exact]
+        return [path for path in in_any_case(exact, self._with_stem) if path not in taken] or [exact]
 
     def has_deck_beside(self, transcript: Path) -> bool:
         """Whether the folder holds a deck of this stem, be it one that runs or not."""
@@ -60,11 +61,6 @@ class Transcripts:
     def _named(self, deck: Path) -> Path:
         fields = {"stem": _stem(deck), "name": deck.name}
         return deck.parent / _FIELD.sub(lambda field: fields[field[1]], self._pattern)
-
-    def _in_any_case(self, path: Path) -> list[Path]:
-        folders = [path.parent] if os.path.exists(path.parent) or not path.name else self._in_any_case(path.parent)
-        alike = (found for folder in folders for found in self._with_stem(folder / path.name))
-        return [found for found in alike if found.name.casefold() == path.name.casefold()]
 
     def _with_stem(self, path: Path) -> list[Path]:
         """The files beside this one that share its stem, in any case. Each folder is listed once."""
