@@ -22,3 +22,12 @@ def cli(tmp_path, monkeypatch, capsys):
     for module in ("check", "batch"):
         monkeypatch.setattr(f"pysharpe.batching.{module}.outcomes", lambda jobs, *_: (run_job(job) for job in jobs))
     return lambda *arguments: (_dispatch(list(arguments)), *capsys.readouterr())
+
+
+@pytest.fixture
+def as_in_a_run():
+    """For tests that call a solver directly."""
+    from pysharpe.evaluation.context import evaluating
+
+    with evaluating():
+        yield

@@ -28,7 +28,7 @@ def test_imports_go_one_way():
 
 def test_the_parser_and_the_models_know_the_same_kinds_and_measures():
     assert {kind.split()[0] for kind in models._KINDS} == set(LAYOUTS)
-    paths = (path.split(".") for path in models._KINDS.values())
+    paths = (path.rsplit(".", 1) for path in models._KINDS.values())
     classes = [getattr(import_module(f"pysharpe.models.{module}"), name) for module, name in paths]
     measures = {name.removeprefix("measure_") for each in classes for name in dir(each) if name.startswith("measure_")}
     assert measures == TOKEN_OF.keys() - {"rate"}

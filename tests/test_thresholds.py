@@ -12,7 +12,7 @@ import pytest
 from support import ask, close, error_of, net_text, run, values
 
 from pysharpe.distributions import structure
-from pysharpe.models import net_rules
+from pysharpe.models.nets import rules as net_rules
 from pysharpe.solvers.boolean import diagram, families, manager, orders
 from pysharpe.solvers.chains import discrete
 

@@ -22,7 +22,7 @@ from pysharpe.interpreter.options import Options
 from pysharpe.interpreter.overrides import parse_overrides
 from pysharpe.interpreter.settings import information
 from pysharpe.limits import MAX_DIGITS
-from pysharpe.models.laws import Poly
+from pysharpe.models.distributions import Poly
 from pysharpe.syntax import tree
 from pysharpe.syntax.mentions import mentions
 from pysharpe.syntax.source import Line

@@ -12,21 +12,21 @@ if TYPE_CHECKING:
 
 # Modules are imported when a deck first uses their kind.
 _KINDS = {
-    "markov": "markov.Markov",
-    "markov time": "nonhomogeneous.NonhomogeneousMarkov",
-    "dtmc": "dtmc.DiscreteChain",
-    "semimark": "semimark.SemiMarkov",
-    "block": "block.Block",
-    "ftree": "ftree.FaultTree",
-    "relgraph": "relgraph.ReliabilityGraph",
-    "graph": "graph.TaskGraph",
-    "gspn": "net.Net",
-    "srn": "net.Net",
+    "markov": "chains.markov.Markov",
+    "markov time": "chains.nonhomogeneous.NonhomogeneousMarkov",
+    "dtmc": "chains.dtmc.DiscreteChain",
+    "semimark": "chains.semimark.SemiMarkov",
+    "block": "structures.block.Block",
+    "ftree": "structures.ftree.FaultTree",
+    "relgraph": "structures.relgraph.ReliabilityGraph",
+    "graph": "task_graph.TaskGraph",
+    "gspn": "nets.net.Net",
+    "srn": "nets.net.Net",
     "pfqn": "queues.SingleChainNetwork",
     "mpfqn": "queues.MultiChainNetwork",
 }
 
 
 def create(name: str, definition: ModelDefinition) -> Model:
-    module, kind = _KINDS[f"{definition.kind} time" if definition.clock else definition.kind].split(".")
+    module, kind = _KINDS[f"{definition.kind} time" if definition.clock else definition.kind].rsplit(".", 1)
     return getattr(import_module(f"{__name__}.{module}"), kind)(name, definition)

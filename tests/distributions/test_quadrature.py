@@ -15,15 +15,10 @@ from pysharpe.distributions.basic import Deterministic, Exponential, Mixture, We
 from pysharpe.distributions.composite import Stretched, Sum, Winner
 from pysharpe.distributions.landmarks import NO_LANDMARKS
 from pysharpe.errors import Fault
-from pysharpe.evaluation.context import evaluating
 from pysharpe.solvers import interpolation
 from pysharpe.solvers.poisson import poisson_chance, poisson_tails
 
-
-@pytest.fixture(autouse=True)
-def as_in_a_run():
-    with evaluating():
-        yield
+pytestmark = pytest.mark.usefixtures("as_in_a_run")
 
 
 def series(*laws):

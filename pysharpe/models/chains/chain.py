@@ -17,9 +17,9 @@ from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.events import Formula
 from pysharpe.models import slips
+from pysharpe.models.chains.states import Layout, StateModel
 from pysharpe.models.lifetime import elapsed, formula_of
 from pysharpe.models.rows import numbers
-from pysharpe.models.states import Layout, StateModel
 from pysharpe.models.stochastic import Stochastic, expected
 from pysharpe.solvers.chains.classes import reachable
 from pysharpe.solvers.chains.matrices import rate_matrix, unit

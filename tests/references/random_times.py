@@ -1,7 +1,8 @@
 """Seeded random semi-Markov chains and task graphs, with values from an independent calculation.
 
-`python tests/random_times.py FIRST LAST [SECONDS]` runs the product on those seeds, each for at most SECONDS, and lists
-its refusals and disagreements. `python tests/random_times.py SEED` prints a deck with the expected values as comments.
+`python tests/references/random_times.py FIRST LAST [SECONDS]` runs those seeds, each for at most SECONDS,
+and lists its refusals and disagreements. `python tests/references/random_times.py SEED` prints a deck with the expected
+values as comments.
 """
 
 import math

@@ -11,8 +11,8 @@ from pysharpe.errors import Fault, counted, suggestion
 from pysharpe.evaluation.expressions import invoke, whole_number
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import FUNCTION, NET_PARAMETER, Names, Scope
-from pysharpe.models.net_layout import NetLayout, net_layout, net_sketch
-from pysharpe.models.net_rules import NetRules
+from pysharpe.models.nets.layout import NetLayout, net_layout, net_sketch
+from pysharpe.models.nets.rules import NetRules
 from pysharpe.models.rows import numbers
 from pysharpe.models.stochastic import Stochastic, expected
 from pysharpe.sketch import Sketch

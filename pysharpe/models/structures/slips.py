@@ -8,7 +8,7 @@ from pysharpe.evaluation.scope import Scope
 from pysharpe.solvers.boolean.circuit import Event, Threshold, needed
 
 if TYPE_CHECKING:
-    from pysharpe.models.boolean import Plan
+    from pysharpe.models.structures.boolean import Plan
 
 _NAMED = 3  # other loose rows, in one warning
 

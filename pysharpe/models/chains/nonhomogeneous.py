@@ -9,10 +9,10 @@ from pysharpe.distributions.time_dependent import NonhomogeneousOccupancy
 from pysharpe.errors import Fault
 from pysharpe.evaluation.reads import reach
 from pysharpe.evaluation.scope import Scope
-from pysharpe.models.chain import ChainModel
-from pysharpe.models.rate_functions import RateFunctions
+from pysharpe.models.chains.chain import ChainModel
+from pysharpe.models.chains.rate_functions import RateFunctions
+from pysharpe.models.chains.states import Layout
 from pysharpe.models.rows import Entry, entries
-from pysharpe.models.states import Layout
 from pysharpe.solvers.chains.nonhomogeneous_process import NonhomogeneousProcess
 from pysharpe.solvers.chains.process import Process
 from pysharpe.syntax import tree

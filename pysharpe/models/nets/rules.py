@@ -13,7 +13,7 @@ from pysharpe.evaluation.expressions import at_once, value
 from pysharpe.evaluation.scope import MARKING, Scope
 from pysharpe.lazy import lazy
 from pysharpe.models.base import Model
-from pysharpe.models.net_layout import NetLayout
+from pysharpe.models.nets.layout import NetLayout
 from pysharpe.models.rows import Entry
 from pysharpe.models.slips import review_exp_rate
 from pysharpe.solvers.nets.markings import MAX_TOKENS, Markings

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from product_chains import queue, together
 from scipy import sparse, stats
 from support import ask, close
-from test_large_chains import as_in_a_run, queue, together  # noqa: F401
 
 from pysharpe.errors import Fault
 from pysharpe.solvers.chains import arnoldi, balance, costs, dissection, iterative, krylov, transient, uniformization
@@ -21,6 +21,8 @@ from pysharpe.solvers.chains.squaring import Squaring
 from pysharpe.solvers.chains.transient import Transient
 from pysharpe.solvers.chains.uniformization import Uniformization
 from pysharpe.solvers.watcher import UNWATCHED, Unwatched
+
+pytestmark = pytest.mark.usefixtures("as_in_a_run")
 
 SOLVES = 20_000
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 
 from pysharpe.evaluation.scope import Scope
-from pysharpe.models.boolean import BooleanModel, Plan
 from pysharpe.models.rows import Entry, entries
+from pysharpe.models.structures.boolean import BooleanModel, Plan
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
 from pysharpe.solvers.boolean.network import Link, network_step
 

@@ -14,10 +14,10 @@ from pysharpe.distributions.structure import order_statistic
 from pysharpe.errors import Fault
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
-from pysharpe.models.laws import distribution_of
+from pysharpe.models.chains.markov import Markov
+from pysharpe.models.chains.states import Layout
+from pysharpe.models.distributions import distribution_of
 from pysharpe.models.lifetime import elapsed
-from pysharpe.models.markov import Markov
-from pysharpe.models.states import Layout
 from pysharpe.solvers.chains.classes import groups
 from pysharpe.solvers.quadrature import FLOOR
 from pysharpe.syntax import tree

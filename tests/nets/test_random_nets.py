@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from plain_nets import PlainSolution, RandomNet, explore
 from support import ask, error_of
 
-from pysharpe.models import net as net_model
-from pysharpe.models import net_rules
+from pysharpe.models.nets import net as net_model
+from pysharpe.models.nets import rules as net_rules
 from pysharpe.solvers.nets import checksums, exploration, pumping
 
 LONG = settings().max_examples > 100

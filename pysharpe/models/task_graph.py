@@ -18,10 +18,10 @@ from pysharpe.errors import Fault, suggestion
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.events import Formula
-from pysharpe.models.boolean import k_of_n
-from pysharpe.models.laws import distribution_of
+from pysharpe.models.distributions import distribution_of
 from pysharpe.models.lifetime import Lifetime, formula_of
 from pysharpe.models.rows import Entry, entries
+from pysharpe.models.structures.boolean import k_of_n
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
 from pysharpe.solvers.series_parallel import Fork, NotSeriesParallel, Series, decompose
 from pysharpe.syntax import tree

@@ -13,10 +13,10 @@ from pysharpe.evaluation.expressions import whole_number
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.events import MinimalSets, Products
-from pysharpe.models.laws import distribution_of
+from pysharpe.models.distributions import distribution_of
 from pysharpe.models.lifetime import Lifetime, elapsed
 from pysharpe.models.rows import Entry, entries
-from pysharpe.models.structure_slips import review_loose_rows
+from pysharpe.models.structures.slips import review_loose_rows
 from pysharpe.solvers.boolean.circuit import Circuit, Event, Negation, Step, needed
 from pysharpe.solvers.boolean.compiler import compile_structure
 from pysharpe.syntax import tree

@@ -15,12 +15,12 @@ from pysharpe.evaluation.expressions import value
 from pysharpe.evaluation.scope import Scope
 from pysharpe.evaluation.trace import Power, Reading, Switch, Trace, Traced
 from pysharpe.models.base import Model
-from pysharpe.models.boolean import BooleanModel
-from pysharpe.models.chain import ChainModel
+from pysharpe.models.chains.chain import ChainModel
+from pysharpe.models.chains.states import Layout
 from pysharpe.models.lifetime import Lifetime
 from pysharpe.models.rows import Entry
-from pysharpe.models.states import Layout
 from pysharpe.models.stochastic import Stochastic
+from pysharpe.models.structures.boolean import BooleanModel
 from pysharpe.solvers.chains.rate_survey import Survey
 from pysharpe.values import Floats, Mask, NeedsScalar
 

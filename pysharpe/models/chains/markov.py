@@ -10,7 +10,7 @@ from pysharpe.errors import Fault
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.events import Formula
-from pysharpe.models.chain import ChainModel
+from pysharpe.models.chains.chain import ChainModel
 from pysharpe.models.lifetime import formula_of
 from pysharpe.syntax import tree
 from pysharpe.values import Answer, Floats, Value

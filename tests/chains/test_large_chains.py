@@ -1,16 +1,15 @@
 """The sparse solvers, on chains of independent parts, whose exact answers are products."""
 
 import math
-from functools import reduce
 
 import mpmath
 import numpy as np
 import pytest
+from product_chains import queue, together
 from scipy import sparse
 from support import ask, close, transient
 
 from pysharpe.errors import Fault
-from pysharpe.evaluation.context import evaluating
 from pysharpe.solvers.chains import balance, costs, iterative, krylov
 from pysharpe.solvers.chains.dissection import Factors
 from pysharpe.solvers.chains.gth import fundamental
@@ -18,24 +17,7 @@ from pysharpe.solvers.chains.matrices import rate_matrix, unit
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.watcher import UNWATCHED
 
-
-@pytest.fixture(autouse=True)
-def as_in_a_run():
-    with evaluating():
-        yield
-
-
-def queue(size, up, down):
-    rates = sparse.diags_array(
-        [np.full(size - 1, up, float), np.full(size - 1, down, float)], offsets=[1, -1], format="csr"
-    )
-    return rates, (weights := (up / down) ** np.arange(size)) / weights.sum()
-
-
-def together(*parts):
-    rates = reduce(lambda a, b: sparse.kronsum(b, a, format="csr"), [sparse.csr_array(part[0]) for part in parts])
-    rates.eliminate_zeros()
-    return sparse.csr_array(rates), reduce(np.kron, [part[1] for part in parts])
+pytestmark = pytest.mark.usefixtures("as_in_a_run")
 
 
 def wells(depth):

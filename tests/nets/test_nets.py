@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import ROOT, ask, close, error_of, net_text, run, values
 
 import pysharpe
-from pysharpe.models import net
+from pysharpe.models.nets import net
 from pysharpe.solvers.nets.markings import MarkingTable
 
 REPAIR = net_text("up 2; down 0", "fail dep up l; fix ind 1", (), "up fail 1; down fix 1", "fail down 1; fix up 1")

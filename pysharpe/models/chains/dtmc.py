@@ -13,8 +13,8 @@ from pysharpe.distributions.phase import Occupancy
 from pysharpe.distributions.steps import Discrete
 from pysharpe.errors import Fault
 from pysharpe.evaluation.scope import Scope
-from pysharpe.models.chain import ChainModel
-from pysharpe.models.states import Layout
+from pysharpe.models.chains.chain import ChainModel
+from pysharpe.models.chains.states import Layout
 from pysharpe.solvers.chains.classes import groups
 from pysharpe.solvers.chains.discrete import DiscreteProcess
 from pysharpe.solvers.chains.matrices import unit

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pysharpe.evaluation.scope import Scope
-from pysharpe.models.boolean import BooleanModel, Plan, k_of_n
 from pysharpe.models.rows import Entry, entries
-from pysharpe.models.structure_slips import review_votes
+from pysharpe.models.structures.boolean import BooleanModel, Plan, k_of_n
+from pysharpe.models.structures.slips import review_votes
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
 from pysharpe.solvers.boolean.circuit import Negation, Threshold
 

@@ -1,0 +1,1 @@
+"""Boolean structures over components: block diagrams, fault trees and reliability graphs."""
