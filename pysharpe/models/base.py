@@ -1,13 +1,13 @@
 """What all models share.
 
 A measure is a method `measure_NAME(scope, [t,] parts...)`, and a statement that prints a formula or sets is a
-method `show_NAME`. The method's own parameters say how many parts a deck may give.
+method `show_NAME`. One that takes parts of the model, such as a state, declares them with `@parts`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from pysharpe.errors import Fault, suggestion
 from pysharpe.evaluation.scope import Scope
@@ -17,6 +17,23 @@ from pysharpe.values import Answer
 
 if TYPE_CHECKING:
     from pysharpe.sketch import Sketch
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Shape(NamedTuple):
+    """The names of the parts that a measure needs, and of those that it may be given."""
+
+    needed: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+
+
+def parts(*needed: str, optional: str = "") -> Callable[[F], F]:
+    def declare(method: F) -> F:
+        method.shape = Shape(needed, (optional,) if optional else ())  # type: ignore[attr-defined]
+        return method
+
+    return declare
 
 
 class Model:
@@ -33,21 +50,20 @@ class Model:
     def section(self, name: str) -> tree.Section:
         return self.definition.sections.get(name, ())
 
-    def method(self, name: str, timed: bool, parts: int) -> Callable[..., Any]:
+    def method(self, name: str, timed: bool, given: int) -> Callable[..., Any]:
         found = getattr(self, name, None)
         asked = name.partition("_")[2] if name.startswith(("measure_", "show_")) else "cdf"
         if found is None:
             offered = [each.removeprefix("measure_") for each in dir(self) if each.startswith("measure_")]
             cause = f"'{asked}' has no meaning for {self.describe()}"
             raise Fault(cause, hint=f"its measures are: {', '.join(offered)}")
-        code = found.__code__
-        takes = code.co_varnames[2 + timed : code.co_argcount]
-        if parts > len(takes):
-            shape = ", ".join(["the model", *(f"its {part}" for part in takes)])
+        needed, optional = getattr(found, "shape", Shape())
+        if given > len(needed) + len(optional):
+            shape = ", ".join(["the model", *(f"its {part}" for part in needed + optional)])
             hint = "a ';' stands before the model's arguments" if self.parameters else ""
             raise Fault(f"'{asked}' of {self.describe()} takes only {shape}", hint=hint)
-        if parts < len(takes) - len(found.__defaults__ or ()):
-            raise Fault(f"'{asked}' needs a {takes[parts]} after the model's name")
+        if given < len(needed):
+            raise Fault(f"'{asked}' needs a {needed[given]} after the model's name")
         return found
 
     def rate_factors(self, scope: Scope, depth: int = 0) -> list[slips.Factor]:

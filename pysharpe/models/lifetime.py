@@ -12,7 +12,7 @@ from pysharpe.errors import Fault
 from pysharpe.evaluation.arithmetic import finite
 from pysharpe.evaluation.scope import Scope
 from pysharpe.events import Formula, Term
-from pysharpe.models.base import Model
+from pysharpe.models.base import Model, parts
 from pysharpe.values import Answer, Tails, Value, anywhere, plain, scalar
 
 
@@ -47,6 +47,7 @@ def formula_of(
 
 
 class Lifetime(Model):
+    @parts(optional="part")
     def distribution(self, scope: Scope, part: str | None = None) -> Distribution:
         """What `cdf` prints."""
         raise NotImplementedError
@@ -67,6 +68,7 @@ class Lifetime(Model):
         """Whether F(t) is that of a first failure, as far as can be told. Warns if not."""
         return True
 
+    @parts(optional="part")
     def as_component(self, scope: Scope, part: str | None = None) -> Distribution:
         """The distribution, for use in a block, a tree or a reliability graph."""
         return self.distribution(scope, part)
@@ -78,37 +80,47 @@ class Lifetime(Model):
             scope.context.warn(f"F(t) of '{self.name}' may fall{why}, so its mean and variance are not those of a time")
         return found.monotone and found.coherent
 
+    @parts(optional="part")
     def show_cdf(self, scope: Scope, part: str | None = None) -> list[Formula]:
         found = self.distribution(scope, part)
         self._rises(scope, found)
         return [formula_of(found, "cdf", self.name, part)]
 
+    @parts(optional="part")
     def table_cdf(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         return self.distribution(scope, part).reported(elapsed(t))
 
+    @parts(optional="part")
     def measure_tvalue(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         return self.table_cdf(scope, t, part)
 
+    @parts(optional="part")
     def measure_value(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         return self.measure_tvalue(scope, t, part)
 
+    @parts(optional="part")
     def measure_mean(self, scope: Scope, part: str | None = None) -> Answer:
         return self.timed(scope, part).mean()
 
+    @parts(optional="part")
     def measure_variance(self, scope: Scope, part: str | None = None) -> Answer:
         return self.timed(scope, part).variance()
 
+    @parts(optional="part")
     def measure_pzero(self, scope: Scope, part: str | None = None) -> Answer:
         masses = self.distribution(scope, part).masses()
         return Tails(masses.zero, masses.continuous + masses.infinite)
 
+    @parts(optional="part")
     def measure_pcont(self, scope: Scope, part: str | None = None) -> Answer:
         masses = self.distribution(scope, part).masses()
         return Tails(masses.continuous, masses.zero + masses.infinite)
 
+    @parts(optional="part")
     def measure_pinf(self, scope: Scope, part: str | None = None) -> Answer:
         return self.distribution(scope, part).limit().swapped()
 
+    @parts(optional="part")
     def measure_pdf(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         found = self.distribution(scope, part)
         self.is_lifetime(scope, found)
@@ -117,6 +129,7 @@ class Lifetime(Model):
             raise Fault("a component's density is infinite at t = 0", hint="ask at a time above 0")
         return density
 
+    @parts(optional="part")
     def measure_hazard(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         surviving = self.distribution(scope, part).reported(elapsed(t)).q
         return self.per_survivor(self.measure_pdf(scope, t, part), surviving)
@@ -127,6 +140,7 @@ class Lifetime(Model):
             raise Fault("there is no hazard rate where reliability is 0, or too small to compute")
         return plain(density) / surviving
 
+    @parts(optional="part")
     def measure_mission(self, scope: Scope, r: Answer, part: str | None = None) -> Answer:
         from pysharpe.distributions.quantile import mission_time
 

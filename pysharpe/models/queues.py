@@ -11,7 +11,7 @@ from pysharpe.errors import Fault
 from pysharpe.evaluation.expressions import whole_number
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
-from pysharpe.models.base import Model
+from pysharpe.models.base import Model, parts
 from pysharpe.models.rows import Entry, entries
 from pysharpe.models.slips import review_exp_rate
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
@@ -181,15 +181,19 @@ class _Queues(Model):
             return Tails(figure, others + load.occupancy[0])  # the probability that the one customer is here
         return figure
 
+    @parts("station", optional="chain")
     def measure_mtput(self, scope: Scope, station: str, chain: str | None = None) -> Answer:
         return self.figure(scope, "tput", station, chain)
 
+    @parts("station", optional="chain")
     def measure_mutil(self, scope: Scope, station: str, chain: str | None = None) -> Answer:
         return self.figure(scope, "util", station, chain)
 
+    @parts("station", optional="chain")
     def measure_mqlength(self, scope: Scope, station: str, chain: str | None = None) -> Answer:
         return self.figure(scope, "qlength", station, chain)
 
+    @parts("station", optional="chain")
     def measure_mrtime(self, scope: Scope, station: str, chain: str | None = None) -> Answer:
         return self.figure(scope, "rtime", station, chain)
 

@@ -18,6 +18,7 @@ from pysharpe.errors import Fault, suggestion
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.events import Formula
+from pysharpe.models.base import parts
 from pysharpe.models.distributions import distribution_of
 from pysharpe.models.lifetime import Lifetime, formula_of
 from pysharpe.models.rows import Entry, entries
@@ -106,11 +107,13 @@ class TaskGraph(Lifetime):
         tasks = self._tasks(scope)
         return _Timing(tasks, scope).series(self._series(tasks), apart)
 
+    @parts(optional="part")
     def distribution(self, scope: Scope, part: str | None = None) -> Distribution:
         if part is not None:
             raise Fault("a task graph's measures are of the whole graph, not of a node")
         return self._times.get(scope)
 
+    @parts(optional="part")
     def show_cdf(self, scope: Scope, part: str | None = None) -> list[Formula]:
         shown = super().show_cdf(scope, part)
         if self._tasks(scope).multpath:

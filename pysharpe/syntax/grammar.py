@@ -11,14 +11,15 @@ import zlib
 
 import lark
 
+from pysharpe.syntax.kinds import row_rules
 from pysharpe.syntax.nodes import NodeBuilder
 
 _HERE = os.path.dirname(os.path.abspath(__file__))
-_LINE_RULES = """
+_STATEMENT_RULES = """
     expression bind binding var func poly condition loop result expr show eval format epsilon switch algorithm
-    type info header edge timed_edge rewards pair mark component group kofn event transfer gate link
-    precedence task exit branch multpath transition station chain rates
+    type info header
 """
+_LINE_RULES = [*_STATEMENT_RULES.split(), *row_rules()]
 _CHECKSUM_BYTES = 4
 
 
@@ -46,7 +47,7 @@ def line_parser() -> lark.Lark:
     for path in paths:
         if cached := _load(path):
             return cached
-    parser = lark.Lark(text, parser="lalr", start=_LINE_RULES.split(), transformer=NodeBuilder())
+    parser = lark.Lark(text, parser="lalr", start=_LINE_RULES, transformer=NodeBuilder())
     for path in paths:
         with contextlib.suppress(OSError):
             _save(parser, path)

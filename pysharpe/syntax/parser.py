@@ -13,9 +13,10 @@ from typing import BinaryIO
 from pysharpe.errors import DeckWarning, Fault, Place, respelling
 from pysharpe.syntax import tree
 from pysharpe.syntax.diagnosis import bullet_fault, comment_hint
+from pysharpe.syntax.kinds import KINDS
 from pysharpe.syntax.lines import HIDING_POLY, LineParser
 from pysharpe.syntax.reader import STATEMENT_RULES, Reader, after_keyword, is_end, keyword
-from pysharpe.syntax.sections import LAYOUTS, UNSPECIFIED_KINDS, read_model
+from pysharpe.syntax.sections import UNSPECIFIED_KINDS, read_model
 from pysharpe.syntax.source import Line, logical_lines, plain_characters, read_file, read_stream
 from pysharpe.syntax.statements import one_line_statement
 from pysharpe.syntax.vocabulary import TOKEN_OF
@@ -171,8 +172,8 @@ class _File:
                 return (tree.While(line, self._condition(line), self._body(line, in_function)),)
             case "loop":
                 return (tree.Loop(line, self.reader.loop_range(line), self._body(line, in_function)),)
-        with self._evaluated_later(word in ("var", "poly", *LAYOUTS)):
-            if word in LAYOUTS:
+        with self._evaluated_later(word in ("var", "poly", *KINDS)):
+            if word in KINDS:
                 return (read_model(self.reader, line),)
             if rule := STATEMENT_RULES.get(word):
                 return (one_line_statement(line, rule, self.parser.parse(line, rule).children),)
@@ -196,7 +197,7 @@ class _File:
         try:
             return tree.Result(line, tree.Expression(self.parser.parse(line, "result").children[0], line))
         except Fault:
-            if keyword(line) in (*STATEMENT_RULES, *LAYOUTS):
+            if keyword(line) in (*STATEMENT_RULES, *KINDS):
                 cause = f"'{keyword(line)}' cannot stand in a function"
                 raise Fault(cause, line.place(), hint="does the function above lack an 'end'?") from None
             raise
@@ -209,11 +210,11 @@ class _File:
             try:
                 bindings.append(self._binding(row, "binding"))
             except Fault:
-                if header or keyword(row) in (*STATEMENT_RULES, *LAYOUTS):
+                if header or keyword(row) in (*STATEMENT_RULES, *KINDS):
                     raise self.reader.still_open(line, header or row) from None
                 raise
             self.reader.note_row(line, row)
-            if not header and keyword(row) in LAYOUTS and isinstance(bindings[-1].value.node, (tree.Name, tree.Call)):
+            if not header and keyword(row) in KINDS and isinstance(bindings[-1].value.node, (tree.Name, tree.Call)):
                 header = row  # `markov m` also binds a variable of that name
         if header:
             self.reader.bound_header = (
@@ -301,7 +302,7 @@ def _unknown_statement(line: Line) -> Fault:
     if keyword(line) in UNSPECIFIED_KINDS:
         cause = f"{keyword(line)} models are not supported: we have no public evidence of their syntax"
         return Fault(cause, line.place_of(word))
-    hint = comment_hint(line) or respelling(keyword(line), [*STATEMENT_RULES, *LAYOUTS, "end"])
+    hint = comment_hint(line) or respelling(keyword(line), [*STATEMENT_RULES, *KINDS, "end"])
     if keyword(line) in TOKEN_OF or (not hint and re.match(r"\s*[\w.]+\s*[-+*/^(]", line.text)):
         hint = f"to print a value, write: expr {line.text.strip()[:60]}"
     return bullet_fault(line) or Fault(f"unknown statement {word!r}", line.place_of(word), hint=hint)

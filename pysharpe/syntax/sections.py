@@ -1,25 +1,20 @@
-"""The sections of each kind of model."""
+"""Reading a model, section by section, as its kind declares."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from pysharpe.errors import DeckWarning, Fault, respelling, suggestion
 from pysharpe.syntax import tree
 from pysharpe.syntax.diagnosis import bullet_fault, comment_hint
+from pysharpe.syntax.kinds import KINDS, Forms, Section
 from pysharpe.syntax.reader import STATEMENT_RULES, Reader, is_end, keyword
 from pysharpe.syntax.source import Line
-
-Sections = dict[str, tree.Section]
-Forms = str | dict[str, str]  # one rule for every row, or a rule for each leading keyword
 
 UNSPECIFIED_KINDS = ("mstree", "pms", "mrgp")
 
 _LOOP = re.compile(r"\s*loop[\s\\]+[\w.]+[\s\\]*,", re.IGNORECASE)
-_REWARD = re.compile(r"\s*reward([\s\\]*$|[\s\\]+default\b)", re.IGNORECASE)
-_BIDIRECT = re.compile(r"\s*bidirect\s*$", re.IGNORECASE)
-_OPTIONS = {"markov": ("readprobs", "time"), "dtmc": ("readprobs",), "semimark": ("readprobs", "cond", "uncond")}
 
 
 def read_model(reader: Reader, line: Line) -> tree.ModelDefinition:
@@ -28,21 +23,21 @@ def read_model(reader: Reader, line: Line) -> tree.ModelDefinition:
     chosen, clock = set(), None
     remaining = iter(options)
     for word in remaining:
-        if word.lower() not in _OPTIONS.get(kind, ()):
+        if word.lower() not in KINDS[kind].options:
             raise Fault(f"'{word}' is not an option of a {kind} model", line.place(word.start_pos, len(word)))
         chosen.add(word.lower())
         if word.lower() == "time" and not (clock := str(next(remaining, ""))):
             raise Fault("'time' needs the name of the clock", line.place(word.start_pos, len(word)))
     if {"cond", "uncond"} <= chosen:
         raise Fault("a model is either 'cond' or 'uncond'", line.place())
-    sections = LAYOUTS[kind](_Rows(reader, line, frozenset(chosen)))
+    sections = _Rows(reader, line, frozenset(chosen)).sections(KINDS[kind].sections)
     return tree.ModelDefinition(line, kind, name.value, parameters or (), frozenset(chosen), clock, sections)
 
 
 def _is_statement(reader: Reader, line: Line) -> bool:
     """Whether the line could be read as a statement."""
     word = keyword(line)
-    rule = "header" if word in LAYOUTS else STATEMENT_RULES.get(word)
+    rule = "header" if word in KINDS else STATEMENT_RULES.get(word)
     if rule is None:
         return word in ("else", "elseif")
     return rule in ("echo", "include") or reader.parser.parses(line, rule)
@@ -56,19 +51,43 @@ class _Rows:
         self.header = header
         self.options = options
 
-    def section(self, forms: Forms, body: str | None = None) -> tree.Section:
-        return tuple(self.row(line, forms, body) for line in self.reader.until_end(self.header))
+    def sections(self, declared: tuple[Section, ...]) -> dict[str, tree.Section]:
+        found: dict[str, tree.Section] = {}
+        divider = None
+        for section, following in zip(declared, [*declared[1:], None], strict=True):
+            if not self._is_present(section, divider, found):
+                continue
+            if section.heading and divider:
+                found[section.heading] = (self.reader.parser.row(divider, section.heading),)
+            try:
+                found[section.name], divider = self._until_end(section, following)
+            except Fault as fault:
+                if section.title:
+                    where = f"the section of {section.title} is being read; each needs its 'end', even if it is empty"
+                    fault.hint = "\n  ".join(filter(None, [fault.hint, where]))
+                raise
+            if section.name == "edges" and following and following.optional:
+                _warn_of_statements(self.reader, found["edges"])
+        return found
 
-    def divided(self, forms: Forms, divider: re.Pattern[str]) -> tuple[tree.Section, Line | None]:
-        """The rows up to `end` or a dividing line, and that line if there is one."""
+    def _is_present(self, section: Section, divider: Line | None, found: dict[str, tree.Section]) -> bool:
+        if section.optional == "states":
+            return _initial_section_follows(self, found["edges"])
+        if section.optional == "keyword":
+            return bool((line := self.reader.peek()) and _opening(section).match(line.text) and self.reader.take())
+        return not section.optional or divider is not None
+
+    def _until_end(self, section: Section, following: Section | None) -> tuple[tree.Section, Line | None]:
+        """The rows up to `end` or the line that opens the following section, and that line if there is one."""
+        divider = _opening(following) if following and following.optional == "divider" else None
         rows: list[tree.Row | tree.RowLoop] = []
         for line in self.reader.until_end(self.header):
-            if divider.match(line.text):
+            if divider and divider.match(line.text):
                 return tuple(rows), line
-            rows.append(self.row(line, forms))
+            rows.append(self.row(line, section.forms, section.body))
         return tuple(rows), None
 
-    def row(self, line: Line, forms: Forms, body: str | None = None) -> tree.Row | tree.RowLoop:
+    def row(self, line: Line, forms: Forms, body: str) -> tree.Row | tree.RowLoop:
         if _LOOP.match(line.text):
             with self.reader.inside(line):
                 passes = self.reader.loop_range(line)
@@ -80,7 +99,11 @@ class _Rows:
                 raise self.reader.still_open(self.header, line) from None
             raise
         self.reader.note_row(self.header, line)
-        return row._replace(body=self.section(body)) if body else row
+        return row._replace(body=self._until_end(Section("", body), None)[0]) if body else row
+
+
+def _opening(section: Section) -> re.Pattern[str]:
+    return re.compile(rf"\s*{section.keyword}", re.IGNORECASE)
 
 
 def _form_of(line: Line, forms: dict[str, str]) -> str:
@@ -96,22 +119,6 @@ def _form_of(line: Line, forms: dict[str, str]) -> str:
 def _written_rows(section: tree.Section) -> Iterator[tree.Row]:
     for row in section:
         yield from _written_rows(row.body) if isinstance(row, tree.RowLoop) else (row,)
-
-
-def _chain(rows: _Rows, form: str = "edge") -> Sections:
-    reader = rows.reader
-    edges, divider = rows.divided(form, _REWARD)
-    sections = {"edges": edges}
-    _warn_of_statements(reader, edges)
-    if divider:
-        sections["default reward"] = (reader.parser.row(divider, "rewards"),)
-        sections["rewards"] = rows.section("pair")
-    if _initial_section_follows(rows, edges):
-        sections["initial"] = rows.section("pair")
-    if (line := reader.peek()) and line.text.strip().lower() == "fastmttf":
-        reader.take()
-        sections["fastmttf"] = rows.section("mark")
-    return sections
 
 
 def _initial_section_follows(rows: _Rows, edges: tree.Section) -> bool:
@@ -132,7 +139,7 @@ def _initial_section_follows(rows: _Rows, edges: tree.Section) -> bool:
     named = first in sources or first in targets
     if _is_statement(reader, line):
         return named and reader.parser.parses(line, "pair") and reader.guesses.setdefault(reader.position, by_manual)
-    keywords = [*STATEMENT_RULES, *LAYOUTS, *UNSPECIFIED_KINDS]
+    keywords = [*STATEMENT_RULES, *KINDS, *UNSPECIFIED_KINDS]
     if named or keyword(line) in keywords:
         return named
     # Neither a state nor a statement. This only decides which of the two errors it gets.
@@ -153,71 +160,3 @@ def _warn_of_statements(reader: Reader, edges: tree.Section) -> None:
     for row in (row for row in doubtful if row.words[0] not in targets):
         cause = f"a statement cannot stand in a model, so this is an edge from the state '{row.words[0]}'"
         reader.warnings.append(DeckWarning(cause, row.line.place()))
-
-
-def _block(rows: _Rows) -> Sections:
-    return {"rows": rows.section({"comp": "component", "series": "group", "parallel": "group", "kofn": "kofn"})}
-
-
-def _ftree(rows: _Rows) -> Sections:
-    gates = dict.fromkeys(["and", "or", "not", "nand", "nor"], "gate")
-    forms = {"basic": "event", "repeat": "event", "transfer": "transfer", **gates, "kofn": "kofn", "nkofn": "kofn"}
-    return {"rows": rows.section(forms)}
-
-
-def _relgraph(rows: _Rows) -> Sections:
-    one_way, divider = rows.divided("link", _BIDIRECT)
-    return {"one way": one_way, "two way": rows.section("link") if divider else ()}
-
-
-def _graph(rows: _Rows) -> Sections:
-    forms = {"dist": "task", "exit": "exit", "prob": "branch", "multpath": "multpath"}
-    return {"edges": rows.section("precedence"), "nodes": rows.section(forms)}
-
-
-# Each section of a net, with the form of its rows and its name in messages.
-_NET_SECTIONS = {
-    "places": ("pair", "places"),
-    "timed": ("transition", "timed transitions"),
-    "immediate": ("transition", "immediate transitions"),
-    **{kind: ("edge", f"{kind} arcs") for kind in ("input", "output", "inhibitor")},
-}
-
-
-def _net(rows: _Rows) -> Sections:
-    sections = {}
-    for name, (form, title) in _NET_SECTIONS.items():
-        try:
-            sections[name] = rows.section(form)
-        except Fault as fault:
-            where = f"the section of {title} is being read; each of a net's six needs its 'end', even if it is empty"
-            fault.hint = "\n  ".join(filter(None, [fault.hint, where]))
-            raise
-    return sections
-
-
-def _pfqn(rows: _Rows) -> Sections:
-    return {"routing": rows.section("edge"), "stations": rows.section("station"), "customers": rows.section("pair")}
-
-
-def _mpfqn(rows: _Rows) -> Sections:
-    return {
-        "chains": rows.section({"chain": "chain"}, body="edge"),
-        "stations": rows.section("station", body="rates"),
-        "customers": rows.section("pair"),
-    }
-
-
-LAYOUTS: dict[str, Callable[[_Rows], Sections]] = {
-    "markov": _chain,
-    "dtmc": _chain,
-    "semimark": lambda rows: _chain(rows, "timed_edge"),
-    "block": _block,
-    "ftree": _ftree,
-    "relgraph": _relgraph,
-    "graph": _graph,
-    "gspn": _net,
-    "srn": _net,
-    "pfqn": _pfqn,
-    "mpfqn": _mpfqn,
-}

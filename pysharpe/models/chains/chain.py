@@ -17,6 +17,7 @@ from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.events import Formula
 from pysharpe.models import slips
+from pysharpe.models.base import parts
 from pysharpe.models.chains.states import Layout, StateModel
 from pysharpe.models.lifetime import elapsed, formula_of
 from pysharpe.models.rows import numbers
@@ -100,6 +101,7 @@ class ChainModel(StateModel, Stochastic):
             raise Fault(f"the state '{state}' is never entered, so nothing can be given that it is")
         return chance
 
+    @parts(optional="state")
     def distribution(self, scope: Scope, state: str | None = None) -> Distribution:
         if state is None:
             chain = self.chain(scope)
@@ -122,11 +124,13 @@ class ChainModel(StateModel, Stochastic):
         if not self.chain(scope).classes.acyclic:
             raise Fault(f"{what} defined only for acyclic chains, and '{self.name}' has a cycle")
 
+    @parts(optional="state")
     def measure_tvalue(self, scope: Scope, t: Value, state: str | None = None) -> Answer:
         if state is None:
             return self.table_cdf(scope, t)
         return self.within(scope, np.array([self.state(scope, state)])).tails(elapsed(t))
 
+    @parts("state")
     def measure_prob(self, scope: Scope, state: str) -> Answer:
         chain, at = self.chain(scope), self.state(scope, state)
         if len(chain.classes.absorbing):
@@ -144,10 +148,12 @@ class ChainModel(StateModel, Stochastic):
                 "cannot be reached; for the long-run probability, use exrss with a reward of 1, or remove that state"
             )
 
+    @parts(optional="state")
     def as_component(self, scope: Scope, state: str | None = None) -> Distribution:
         self._review_conditional(scope, state, "write prob(tvalue(t; {}, {})) for this component")
         return self.distribution(scope, state)
 
+    @parts(optional="state")
     def measure_pdf(self, scope: Scope, t: Value, state: str | None = None) -> Answer:
         self._review_conditional(scope, state, "multiply the pdf by prob({}, {})")
         return super().measure_pdf(scope, t, state)
@@ -183,6 +189,7 @@ class ChainModel(StateModel, Stochastic):
             scope.context.warn(f"'{self.name}' may never reach a 'readf' state; the mean is given that it does")
         return failing.mean()
 
+    @parts(optional="state")
     def show_cdf(self, scope: Scope, state: str | None = None) -> list[Formula]:
         if state is None:
             return super().show_cdf(scope)
@@ -192,6 +199,7 @@ class ChainModel(StateModel, Stochastic):
             return [formula_of(self.distribution(scope, state), "absorbing", self.name, state, chance)]
         return [Formula("absorbing", self.name, state, (), 0.0)]
 
+    @parts("state")
     def show_lcdf(self, scope: Scope, state: str) -> list[Formula]:
         if self.is_absorbing(scope, state):
             return self.show_cdf(scope, state)

@@ -13,6 +13,7 @@ from pysharpe.distributions.phase import Occupancy
 from pysharpe.distributions.steps import Discrete
 from pysharpe.errors import Fault
 from pysharpe.evaluation.scope import Scope
+from pysharpe.models.base import parts
 from pysharpe.models.chains.chain import ChainModel
 from pysharpe.models.chains.states import Layout
 from pysharpe.solvers.chains.classes import groups
@@ -56,8 +57,8 @@ class DiscreteChain(ChainModel):
         chain = self.chain(scope)
         return DiscreteProcess(chain, self.start(scope, chain.rates), self._rows(self.layout(scope), scope)[1])
 
-    def method(self, name: str, timed: bool, parts: int) -> Callable[..., Any]:
-        found = super().method(name, timed, parts)
+    def method(self, name: str, timed: bool, given: int) -> Callable[..., Any]:
+        found = super().method(name, timed, given)
         if not timed or name == "measure_mission":
             return found
         return lambda scope, n, *words: found(scope, _whole_steps(n), *words)
@@ -71,18 +72,21 @@ class DiscreteChain(ChainModel):
     def leaving(self, scope: Scope, state: str) -> Distribution:
         return _discrete(super().leaving(scope, state))
 
+    @parts("state")
     def measure_prob(self, scope: Scope, state: str) -> Answer:
         chain, at = self.chain(scope), self.state(scope, state)
         if len(chain.classes.absorbing) and not chain.classes.recurrent[at]:
             scope.context.warn(f"in a dtmc, prob is the time average, which is 0 for the transient state '{state}'")
         return self.long_run(scope, unit(chain.size, at))
 
+    @parts(optional="state")
     def measure_pdf(self, scope: Scope, n: Value, state: str | None = None) -> Answer:
         """The probability of being absorbed at exactly step n."""
         found = self._absorption_step(scope, state)
         chance = found.ending_at(n)
         return Tails(chance, _before(found, n).p + found.tails(n).q) if near_one(chance) else chance
 
+    @parts(optional="state")
     def measure_hazard(self, scope: Scope, n: Value, state: str | None = None) -> Answer:
         """The same, given no absorption before."""
         found = self._absorption_step(scope, state)
@@ -96,6 +100,7 @@ class DiscreteChain(ChainModel):
             raise Fault(f"'{state}' is not absorbing, so it has no pdf")
         return found
 
+    @parts(optional="state")
     def measure_mission(self, scope: Scope, r: Answer, state: str | None = None) -> Answer:
         return np.round(plain(super().measure_mission(scope, r, state)))
 

@@ -9,6 +9,7 @@ from pysharpe.distributions.time_dependent import NonhomogeneousOccupancy
 from pysharpe.errors import Fault
 from pysharpe.evaluation.reads import reach
 from pysharpe.evaluation.scope import Scope
+from pysharpe.models.base import parts
 from pysharpe.models.chains.chain import ChainModel
 from pysharpe.models.chains.rate_functions import RateFunctions
 from pysharpe.models.chains.states import Layout
@@ -54,7 +55,7 @@ class NonhomogeneousMarkov(ChainModel):
                 raise entry.fault(f"only rates may use the clock '{self._clock}'", self._clock)
 
     def reward_rates(self, scope: Scope) -> Floats:
-        self._refuse_clock(scope, "default reward", "rewards")
+        self._refuse_clock(scope, "default_reward", "rewards")
         return super().reward_rates(scope)
 
     def _nonhomogeneous(self, scope: Scope, stopped: Ints | None = None) -> NonhomogeneousProcess:
@@ -78,9 +79,11 @@ class NonhomogeneousMarkov(ChainModel):
     def total_until_absorption(self, scope: Scope, rewards: Floats) -> Value:
         return self._nonhomogeneous(scope).total_reward(self.counted_rewards(scope, rewards))
 
+    @parts(optional="part")
     def measure_pinf(self, scope: Scope, part: str | None = None) -> Answer:
         return _full_limit(self.distribution(scope, part)).swapped()
 
+    @parts("state")
     def measure_prob(self, scope: Scope, state: str) -> Answer:
         if not len(self.chain(scope).classes.absorbing):
             return super().measure_prob(scope, state)

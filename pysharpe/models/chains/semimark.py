@@ -14,6 +14,7 @@ from pysharpe.distributions.structure import order_statistic
 from pysharpe.errors import Fault
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
+from pysharpe.models.base import parts
 from pysharpe.models.chains.markov import Markov
 from pysharpe.models.chains.states import Layout
 from pysharpe.models.distributions import distribution_of
@@ -135,6 +136,7 @@ class SemiMarkov(Markov):
         parts = [rewards[at] * self.within(scope, np.array([at])).reported(t).p for at in np.flatnonzero(rewards)]
         return sum(parts, start=0 * t)
 
+    @parts(optional="state")
     def measure_tvalue(self, scope: Scope, t: Value, state: str | None = None) -> Answer:
         if state is None:
             return self.table_cdf(scope, t)

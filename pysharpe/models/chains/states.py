@@ -12,6 +12,7 @@ from pysharpe.errors import Fault
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models import slips
+from pysharpe.models.base import parts
 from pysharpe.models.lifetime import Lifetime
 from pysharpe.models.rows import Entry, entries, numbers_with_complements
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
@@ -88,7 +89,7 @@ class StateModel(Lifetime):
 
     def reward_rates(self, scope: Scope) -> Floats:
         """A row of rewards, and a row of their complements."""
-        heading = entries(self.section("default reward"), scope)
+        heading = entries(self.section("default_reward"), scope)
         if not heading:
             scope.context.warn(f"'{self.name}' has no reward section, so every reward is 0")
         default = numbers_with_complements(heading, scope)[0] if heading and heading[0].row.values else _ZERO
@@ -134,6 +135,7 @@ class StateModel(Lifetime):
             raise Fault(f"'{self.name}' has no 'fastmttf' section that marks a state 'readf'")
         return np.array(sorted(failed))
 
+    @parts("state")
     def measure_sreward(self, scope: Scope, state: str) -> Answer:
         rewards, at = self._rewards.get(scope), self.state(scope, state)
         return Tails(np.asarray(plain(rewards))[at], np.asarray(complement(rewards))[at])
@@ -151,6 +153,6 @@ class StateModel(Lifetime):
         nodes = [
             SketchNode(state, "\n".join(lines), "state" if state in left else "final") for state, lines in notes.items()
         ]
-        default = [text for entry in entries(self.section("default reward"), scope) for text in entry.texts()]
+        default = [text for entry in entries(self.section("default_reward"), scope) for text in entry.texts()]
         edges = [SketchEdge(entry.words[0], entry.words[1], entry.text()) for entry in layout.edges]
         return Sketch(", default reward ".join([self.name, *default]), nodes, edges)

@@ -11,6 +11,7 @@ from pysharpe.errors import Fault, counted, suggestion
 from pysharpe.evaluation.expressions import invoke, whole_number
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import FUNCTION, NET_PARAMETER, Names, Scope
+from pysharpe.models.base import parts
 from pysharpe.models.nets.layout import NetLayout, net_layout, net_sketch
 from pysharpe.models.nets.rules import NetRules
 from pysharpe.models.rows import numbers
@@ -90,6 +91,7 @@ class Net(Stochastic):
     def chain(self, scope: Scope) -> Chain:
         return self.process(scope).chain
 
+    @parts(optional="part")
     def distribution(self, scope: Scope, part: str | None = None) -> Distribution:
         if part is not None:
             raise Fault("a net's time to absorption is of the whole net", hint="etokt and premptyt take a place")
@@ -129,48 +131,63 @@ class Net(Stochastic):
             return rewards
         return Tails(rewards, rules.evaluate(lambda inner: complement(invoke(routine, function, [], inner)), markings))
 
+    @parts("place")
     def measure_etok(self, scope: Scope, place: str) -> Answer:
         return self.long_run(scope, self._tokens(scope, place))
 
+    @parts("place")
     def measure_prempty(self, scope: Scope, place: str) -> Answer:
         return self.long_run(scope, self._empty(scope, place))
 
+    @parts("transition")
     def measure_tput(self, scope: Scope, transition: str) -> Answer:
         return self.long_run(scope, self._firing_rate(scope, transition))
 
+    @parts("transition")
     def measure_util(self, scope: Scope, transition: str) -> Answer:
         return self.long_run(scope, self._enabled(scope, transition))
 
+    @parts("place")
     def measure_etokt(self, scope: Scope, t: Value, place: str) -> Answer:
         return self.rate_at(scope, t, self._tokens(scope, place))
 
+    @parts("place")
     def measure_premptyt(self, scope: Scope, t: Value, place: str) -> Answer:
         return self.rate_at(scope, t, self._empty(scope, place))
 
+    @parts("transition")
     def measure_tputt(self, scope: Scope, t: Value, transition: str) -> Answer:
         return self.rate_at(scope, t, self._firing_rate(scope, transition))
 
+    @parts("transition")
     def measure_utilt(self, scope: Scope, t: Value, transition: str) -> Answer:
         return self.rate_at(scope, t, self._enabled(scope, transition))
 
+    @parts("place")
     def measure_tavetokt(self, scope: Scope, t: Value, place: str) -> Answer:
         return self.average_until(scope, t, self._tokens(scope, place))
 
+    @parts("transition")
     def measure_tavtputt(self, scope: Scope, t: Value, transition: str) -> Answer:
         return self.average_until(scope, t, self._firing_rate(scope, transition))
 
+    @parts("function")
     def measure_srn_exrss(self, scope: Scope, function: str) -> Answer:
         return expected(partial(self.long_run, scope), self._reward(scope, function))
 
+    @parts("function")
     def measure_srn_exrt(self, scope: Scope, t: Value, function: str) -> Answer:
         return expected(partial(self.rate_at, scope, t), self._reward(scope, function))
 
+    @parts("function")
     def measure_srn_cexrt(self, scope: Scope, t: Value, function: str) -> Answer:
         return self.total_until(scope, t, np.asarray(plain(self._reward(scope, function))))
 
+    @parts("function")
     def measure_srn_ave_cexrt(self, scope: Scope, t: Value, function: str) -> Answer:
         return expected(partial(self.average_until, scope, t), self._reward(scope, function))
 
+    @parts("function")
     def measure_srn_cexrinf(self, scope: Scope, function: str) -> Answer:
         return self.total_until_absorption(scope, np.asarray(plain(self._reward(scope, function))))
 

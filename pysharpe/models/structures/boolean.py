@@ -13,6 +13,7 @@ from pysharpe.evaluation.expressions import whole_number
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
 from pysharpe.events import MinimalSets, Products
+from pysharpe.models.base import parts
 from pysharpe.models.distributions import distribution_of
 from pysharpe.models.lifetime import Lifetime, elapsed
 from pysharpe.models.rows import Entry, entries
@@ -141,6 +142,7 @@ class BooleanModel(Lifetime):
             plan.circuits[top] = compile_structure(plan.steps, plan.shared, top, context.limits.nodes, context)
         return plan.circuits[top]
 
+    @parts(optional="gate")
     def distribution(self, scope: Scope, gate: str | None = None) -> Structure:
         if gate not in self._structures:
             self._structures[gate] = Memo(lambda inner: self._structure(inner, gate), lambda s: s.footprint)
@@ -164,6 +166,7 @@ class BooleanModel(Lifetime):
             )
         return not found.repaired
 
+    @parts(optional="gate")
     def measure_sysprob(self, scope: Scope, gate: str | None = None) -> Answer:
         structure = self.distribution(scope, gate)
         for event, part in structure.events.items():
@@ -188,10 +191,12 @@ class BooleanModel(Lifetime):
         structure = self.distribution(scope)
         return structure.circuit, structure.event_tails(elapsed(t))
 
+    @parts("event", optional="end")
     def measure_bimpt(self, scope: Scope, t: Value, event: str, end: str | None = None) -> Answer:
         at = self._event(scope, (event, end))
         return _birnbaum(*self._at_time(scope, t), at)
 
+    @parts("event", optional="end")
     def measure_cimpt(self, scope: Scope, t: Value, event: str, end: str | None = None) -> Answer:
         at = self._event(scope, (event, end))
         circuit, events = self._at_time(scope, t)
@@ -207,6 +212,7 @@ class BooleanModel(Lifetime):
             return importance
         return Tails(importance, np.where(failed > 0, circuit.given(tails, at, False).p / divisor, 1.0))
 
+    @parts("event", optional="end")
     def measure_simpt(self, scope: Scope, event: str, end: str | None = None) -> Answer:
         circuit = self._circuit(scope)
         return _birnbaum(circuit, dict.fromkeys(circuit.events, Tails(0.5, 0.5)), self._event(scope, (event, end)))
