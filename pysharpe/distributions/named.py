@@ -51,6 +51,12 @@ def _count(given: Answer) -> int:
     return round(value)
 
 
+def _delay(given: Answer) -> float:
+    value = scalar(plain(given))
+    _refuse(value, value < 0, "the delay {} is negative")
+    return value
+
+
 def _one_rate(given: Answer) -> float:
     return scalar(rate(given))
 
@@ -94,6 +100,7 @@ NAMED: dict[str, tuple[tuple[Callable[[Answer], Any], ...], Callable[..., Distri
     "prob": ((probability,), Constant),
     "zero": ((), lambda: ZERO),
     "inf": ((), lambda: INFINITE),
+    "det": ((_delay,), lambda delay: basic.Deterministic(delay) if delay else ZERO),
     "erlang": ((_count, rate), lambda n, each: basic.Erlang(each, n)),
     "weibull": ((rate, _positive), basic.Weibull),
     "loglogistic": ((rate, _positive), basic.LogLogistic),
