@@ -13,6 +13,7 @@ import numpy as np
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span
 from pysharpe.distributions.basic import INFINITE, ZERO, Mixture
 from pysharpe.distributions.composite import Between, in_series
+from pysharpe.distributions.cyclic import CyclicProbability, Rewards
 from pysharpe.distributions.integrals import time_spent
 from pysharpe.distributions.landmarks import Atoms, Landmarks
 from pysharpe.errors import Fault
@@ -20,6 +21,7 @@ from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.matrices import rate_matrix, unit
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
+from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats, Ints, Tails, Value, totals_by
 
 
@@ -69,18 +71,24 @@ class Kernel:
         kept = [jump for jump in self.jumps if jump.source not in stopped]
         return self if len(kept) == len(self.jumps) else Kernel(self.size, kept)
 
+    @lazy
+    def order(self) -> list[int] | None:
+        """The states, each after all that lead to it. None if there is a cycle."""
+        sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(self.size), ()))
+        for jump in self.jumps:
+            sorter.add(jump.target, jump.source)
+        try:
+            return [state for state in sorter.static_order() if state < self.size]
+        except CycleError:
+            return None
+
     def entry_times(self, start: Floats) -> dict[int, tuple[float, Distribution]]:
-        """For each state that may be entered: the chance of that, and the time given that. For acyclic chains."""
+        """For each state that may be entered: the chance of that, and the time given that."""
+        if (order := self.order) is None:
+            raise Fault("the time of leaving a state is defined only for acyclic chains")
         incoming: dict[int, list[Jump]] = defaultdict(list)
         for jump in self.jumps:
             incoming[jump.target].append(jump)
-        try:
-            order = list(
-                TopologicalSorter({s: [j.source for j in incoming[s]] for s in range(self.size)}).static_order()
-            )
-        except CycleError:
-            cause = "a semi-Markov chain with cycles has results in time only if all its edges are exp"
-            raise Fault(cause, hint="prob, exrss, mean, variance and cexrinf still work") from None
         found: dict[int, tuple[float, Distribution]] = {}
         for state in order:
             ways: list[tuple[float, Distribution]] = [(float(start[state]), ZERO)] if start[state] else []
@@ -97,8 +105,9 @@ class Kernel:
 class Renewal:
     """A kernel with its initial probabilities."""
 
-    def __init__(self, kernel: Kernel, start: Floats) -> None:
-        self.kernel, self.start = kernel, start
+    def __init__(self, kernel: Kernel, start: Floats, watcher: Watcher) -> None:
+        self.kernel, self.start, self.watcher = kernel, start, watcher
+        self._rewards: dict[bytes, Rewards] = {}
         self.visits = Process(kernel.embedded, np.append(start, 0.0))
         self._occupancies: dict[int, Distribution] = {}
         self._stays: dict[int, tuple[float, Distribution]] = {}
@@ -115,13 +124,44 @@ class Renewal:
             self._stays[state] = chance, entry if holding is INFINITE else Between(entry, holding)
         return self._stays[state]
 
+    def span(self) -> Span:
+        spans = [NO_SPAN, *(jump.time.span() for jump in self.kernel.jumps)]
+        return min(span[0] for span in spans), sum(span[1] for span in spans)
+
+    def _in_time(self, rewards: Floats) -> Rewards:
+        """For a chain with cycles, and rewards from 0 to 1: them and their complements."""
+        if (key := rewards.tobytes()) not in self._rewards:
+            both = np.column_stack([rewards, 1 - rewards])
+            self._rewards[key] = Rewards(self.kernel, self.start, both[self.kernel.source], both, self.watcher)
+        return self._rewards[key]
+
+    def _cyclic_mean(self, t: Value, rewards: Floats, accumulated: bool) -> Value:
+        """For rewards that are not negative. They may be the complements of some that are solved for already."""
+        if not rewards.any():
+            return 0 * t
+        scale = max(float(rewards.max()), 1.0)
+        for known, solved in self._rewards.items():
+            if np.array_equal(1 - np.frombuffer(known), rewards):
+                return solved.at(t, [1], accumulated)[0]
+        return scale * self._in_time(rewards / scale).at(t, [0], accumulated)[0]
+
+    def expected(self, t: Value, rewards: Floats, accumulated: bool = False) -> Value:
+        """The expected reward rate at a time, or the total until then."""
+        if self.kernel.order is None:
+            above, below = (self._cyclic_mean(t, np.maximum(sign * rewards, 0), accumulated) for sign in (1, -1))
+            return above - below
+        own = self._time_in if accumulated else lambda state, t: self.occupancy(state).reported(t).p
+        return sum([rewards[state] * own(state, t) for state in np.flatnonzero(rewards).tolist()], 0 * t)
+
     def occupancy(self, state: int) -> Distribution:
+        if self.kernel.order is None:
+            return CyclicProbability(self._in_time(unit(self.kernel.size, state)), 1.0, self.span(), monotone=False)
         if state not in self._occupancies:
             other = float(self.visits.stopped_at(np.array([state])).limit @ (1 - unit(self.kernel.size + 1, state)))
             self._occupancies[state] = Mixture([self._stay(state), (other, INFINITE)])
         return self._occupancies[state]
 
-    def time_in(self, state: int, t: Value) -> Value:
+    def _time_in(self, state: int, t: Value) -> Value:
         """The expected time in a state until t."""
         chance, stay = self._stay(state)
         return chance * stay.vouched(time_spent(stay, t)) if chance else 0 * t
@@ -135,7 +175,7 @@ class Passage(Distribution):
 
     def __init__(self, renewal: Renewal, states: Ints, given: bool) -> None:
         kernel = renewal.kernel.stopped_at(states)
-        self._renewal = renewal if kernel is renewal.kernel else Renewal(kernel, renewal.start)
+        self._renewal = renewal if kernel is renewal.kernel else Renewal(kernel, renewal.start, renewal.watcher)
         self._states, self._given = states, given
         self.approximate = True
         self.sharpness = math.hypot(1.0, *(jump.time.sharpness for jump in kernel.jumps))
@@ -147,9 +187,26 @@ class Passage(Distribution):
 
     @lazy
     def _whole(self) -> Distribution:
+        if self._renewal.kernel.order is None:
+            return self._with_cycles()
         times = self._renewal.entry_times
         ways = [times[state] for state in self._states.tolist() if state in times]
         return mixed(ways if self._given or not self._reached.q else [*ways, (float(self._reached.q), INFINITE)])
+
+    @lazy
+    def _reaching(self) -> Floats:
+        """From each state, the chance of reaching the states."""
+        chain = self._renewal.kernel.embedded
+        return chain.earnings(chain.rates @ self._inside) + self._inside
+
+    def _with_cycles(self) -> Distribution:
+        """The rewards are 1 for having arrived, for being yet to, and for never going to."""
+        renewal, inside = self._renewal, self._inside[:-1]
+        onward = self._reaching[renewal.kernel.target] if self._given else np.ones(len(renewal.kernel.jumps))
+        waiting = np.column_stack([0 * onward, onward, 1 - onward])
+        resting = np.column_stack([inside, (1 - inside) * (not self._given), (1 - inside) * self._given])
+        rewards = Rewards(renewal.kernel, renewal.start, waiting, resting, renewal.watcher)
+        return CyclicProbability(rewards, float(self._reached.p) if self._given else 1.0, self.span(), monotone=True)
 
     def tails(self, t: Value) -> Tails:
         return self._whole.tails(t)
@@ -176,8 +233,7 @@ class Passage(Distribution):
         return Tails(1.0, 0.0) if self._given else self._reached
 
     def span(self) -> Span:
-        spans = [NO_SPAN, *(jump.time.span() for jump in self._renewal.kernel.jumps)]
-        return min(span[0] for span in spans), sum(span[1] for span in spans)
+        return self._renewal.span()
 
     def masses(self) -> Masses:
         return self._masses
@@ -214,7 +270,7 @@ class Passage(Distribution):
         """A sum of squares over the jumps, by the law of total variance, which a nearly fixed time needs."""
         kernel, visits, mean = self._renewal.kernel, self._renewal.visits, self.mean()
         source, target, chain = kernel.source, kernel.target, kernel.embedded
-        reaching = chain.earnings(chain.rates @ self._inside) + self._inside
+        reaching = self._reaching
         onward = kernel.chance * reaching[target]
         to_go = np.nan_to_num(chain.earnings(totals_by(source, onward * kernel.means, chain.size)) / reaching)
         squares = np.array([float(jump.time.variance()) for jump in kernel.jumps])

@@ -59,7 +59,7 @@ def test_availability_depends_only_on_mean_times():
     deck = "semimark m\nup down weibull(1e-6, 2)\ndown up lognormal(1, .5)\nreward\nup 1\nend"
     up, down = 1e3 * math.gamma(1.5), math.exp(1.125)
     assert ask(deck, "exrss(m)", "prob(m, down)") == close([up / (up + down), down / (up + down)])
-    assert "all its edges are exp" in error_of(f"{deck}\nup 1\nend\nexpr exrt(1; m)").message
+    assert ask(f"{deck}\nup 1\nend", "exrt(1e6; m)") == close([up / (up + down)], 1e-8)
 
 
 def test_racing_weibull_clocks():

@@ -78,7 +78,7 @@ class SemiMarkov(Markov):
 
     def _new_renewal(self, scope: Scope) -> Renewal | None:
         kernel = self._kernels.get(scope)
-        return Renewal(kernel, self.process(scope).start) if isinstance(kernel, Kernel) else None
+        return Renewal(kernel, self.process(scope).start, scope.context) if isinstance(kernel, Kernel) else None
 
     def _no_passages(self, scope: Scope) -> dict[tuple[bytes, bool], Passage]:
         self._renewals.get(scope)  # so that they last as long as it does
@@ -127,14 +127,10 @@ class SemiMarkov(Markov):
         return Tails(shares @ rewards, shares @ (1 - rewards))
 
     def rate_at(self, scope: Scope, t: Value, rewards: Floats) -> Answer:
-        if self._renewals.get(scope) is None:
+        if (renewal := self._renewals.get(scope)) is None:
             return super().rate_at(scope, t, rewards)
-        rate = self._expected_rate(scope, elapsed(t), rewards)
-        return Tails(rate, self._expected_rate(scope, t, 1 - rewards)) if anywhere(np.abs(rate - 1) < _NEAR) else rate
-
-    def _expected_rate(self, scope: Scope, t: Value, rewards: Floats) -> Value:
-        parts = [rewards[at] * self.within(scope, np.array([at])).reported(t).p for at in np.flatnonzero(rewards)]
-        return sum(parts, start=0 * t)
+        rate = renewal.expected(elapsed(t), rewards)
+        return Tails(rate, renewal.expected(t, 1 - rewards)) if anywhere(np.abs(rate - 1) < _NEAR) else rate
 
     @parts(optional="state")
     def measure_tvalue(self, scope: Scope, t: Value, state: str | None = None) -> Answer:
@@ -145,7 +141,7 @@ class SemiMarkov(Markov):
     def total_until(self, scope: Scope, t: Value, rewards: Floats) -> Value:
         if (renewal := self._renewals.get(scope)) is None:
             return super().total_until(scope, t, rewards)
-        return sum([rewards[at] * renewal.time_in(at, t) for at in np.flatnonzero(rewards).tolist()], 0 * elapsed(t))
+        return renewal.expected(elapsed(t), rewards, accumulated=True)
 
     def total_until_absorption(self, scope: Scope, rewards: Floats) -> Value:
         if (renewal := self._renewals.get(scope)) is None:
@@ -164,7 +160,9 @@ class SemiMarkov(Markov):
             for j in renewal.kernel.jumps
         ]
         return Passage(
-            Renewal(Kernel(renewal.kernel.size, jumps), renewal.start), self.chain(scope).classes.absorbing, False
+            Renewal(Kernel(renewal.kernel.size, jumps), renewal.start, scope.context),
+            self.chain(scope).classes.absorbing,
+            False,
         )
 
 
