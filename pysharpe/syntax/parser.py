@@ -16,7 +16,7 @@ from pysharpe.syntax.diagnosis import bullet_fault, comment_hint
 from pysharpe.syntax.kinds import KINDS
 from pysharpe.syntax.lines import HIDING_POLY, LineParser
 from pysharpe.syntax.reader import STATEMENT_RULES, Reader, after_keyword, is_end, keyword
-from pysharpe.syntax.sections import UNSPECIFIED_KINDS, read_model
+from pysharpe.syntax.sections import read_model
 from pysharpe.syntax.source import Line, logical_lines, plain_characters, read_file, read_stream
 from pysharpe.syntax.statements import one_line_statement
 from pysharpe.syntax.vocabulary import TOKEN_OF
@@ -299,9 +299,10 @@ def _in_another_case(path: str, line: Line) -> str:
 
 def _unknown_statement(line: Line) -> Fault:
     word = line.text.split()[0][:40]
-    if keyword(line) in UNSPECIFIED_KINDS:
-        cause = f"{keyword(line)} models are not supported: we have no public evidence of their syntax"
-        return Fault(cause, line.place_of(word))
+    if keyword(line) == "mrgp":
+        cause = "mrgp models are not supported: we have no public evidence of what their two kinds of edge mean"
+        hint = "a net with timers expresses the same processes: write a timed transition as 'name dist DISTRIBUTION'"
+        return Fault(cause, line.place_of(word), hint=hint)
     hint = comment_hint(line) or respelling(keyword(line), [*STATEMENT_RULES, *KINDS, "end"])
     if keyword(line) in TOKEN_OF or (not hint and re.match(r"\s*[\w.]+\s*[-+*/^(]", line.text)):
         hint = f"to print a value, write: expr {line.text.strip()[:60]}"

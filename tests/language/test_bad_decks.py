@@ -71,7 +71,7 @@ CHAIN = "markov m\nup down 1\nend\nend\n"
         ("\u2022 format 8", 1, "bullet"),
         ("markov m\n\u2022 a b 1\nend", 2, "bullet"),
         ("marcov m", 1, "did you mean 'markov'"),
-        ("\nmstree m", 2, "no public evidence"),
+        ("\nmrgp m", 2, "a net with timers"),
         ("include nowhere.in", 1, "no file"),
         ("else", 1, "no 'if'"),
     ],
