@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pysharpe import events
 from pysharpe.errors import DeckError, DeckWarning
+from pysharpe.formats import parse, parse_file
 from pysharpe.interpreter import queries
 from pysharpe.interpreter.options import Options
 from pysharpe.interpreter.session import Session
@@ -17,19 +18,18 @@ from pysharpe.lazy import lazy
 from pysharpe.limits import Limits
 from pysharpe.report.records import Record, records_of
 from pysharpe.report.text import TextReport
-from pysharpe.syntax.parser import parse_file, parse_text
 from pysharpe.syntax.tree import ParsedDeck
 from pysharpe.values import Floats
 
 
 def load(path: str | os.PathLike[str]) -> Deck:
-    """Read a deck from a file. Raises `DeckError` if it cannot be read or has a syntax error."""
+    """Read a deck, or a file of another format. Raises `DeckError` if it cannot be read or has a syntax error."""
     return Deck(parse_file(path))
 
 
 def loads(text: str, *, name: str = "<string>") -> Deck:
     """Read a deck from text. `name` appears in messages, and `include`s are relative to its folder."""
-    return Deck(parse_text(text, name, os.path.dirname(name)))
+    return Deck(parse(text, name))
 
 
 class _Recording(events.Collector):

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from pysharpe.batching.discovery import PATTERNS, below_common_folder, clashes, find_decks, result_name
+from pysharpe.batching.discovery import (
+    PATTERNS,
+    below_common_folder,
+    clashes,
+    find_decks,
+    incidental_projects,
+    result_name,
+)
 from pysharpe.batching.guard import RESULTS, Guard, Kind
 from pysharpe.batching.jobs import Job, Outcome, strict_error
 from pysharpe.batching.pool import default_jobs, outcomes, outcomes_from
@@ -50,6 +57,7 @@ def batch(
     """Do what `pysharpe batch` does, in `jobs` worker processes or on any `concurrent.futures.Executor`.
 
     A deck that fails gives a result with its error. `DeckError` is raised only if no deck is found.
+    A GUI project that is found among decks, and fails, gives no result.
     """
     if output_format not in SUFFIXES or exponent_digits not in (2, 3):
         raise ValueError("output_format must be text, json or csv, and exponent_digits 2 or 3")
@@ -57,8 +65,12 @@ def batch(
     if not roots:
         raise DeckError("no deck found: no path is given", Place("batch"))
     template = Job("", Options(dict(overrides or {}), limits or Limits()), output_format, exponent_digits)
-    decks = find_decks(roots, [patterns] if isinstance(patterns, str) else patterns)
-    return list(results(roots, decks, Path(out_dir), template, jobs or default_jobs(), timeout, executor, strict))
+    patterns = [patterns] if isinstance(patterns, str) else patterns
+    decks = find_decks(roots, patterns)
+    incidental = incidental_projects(roots, decks, patterns)
+    workers = jobs or default_jobs()
+    done = results(roots, decks, Path(out_dir), template, workers, timeout, executor, strict, incidental)
+    return [result for result in done if not (result.error and result.deck in incidental)]
 
 
 def results(
@@ -70,12 +82,15 @@ def results(
     timeout: float | None,
     executor: Executor | None = None,
     strict: bool = False,
+    incidental: Collection[Path] = (),
 ) -> Iterator[BatchResult]:
     """Results keep the folder structure below the one folder that holds all the roots."""
     suffix, kind = SUFFIXES[template.output_format], RESULTS[template.output_format]
     targets = [out_dir / result_name(deck, suffix) for deck in below_common_folder(roots, decks)]
     guard, originals = Guard(decks), _original_transcripts(decks, targets)
-    refused = clashes(decks, targets) | guard.refusals(dict(zip(decks, targets, strict=True)), kind)
+    # Where two results would have one name, a deck comes before a project that was found beside it.
+    claims = dict(sorted(zip(decks, targets, strict=True), key=lambda pair: pair[0] in incidental))
+    refused = clashes(list(claims), list(claims.values())) | guard.refusals(claims, kind)
     jobs = (template._replace(path=str(deck)) for deck in decks if deck not in refused)
     running = outcomes(jobs, workers, timeout) if executor is None else outcomes_from(executor, jobs, timeout)
     with contextlib.closing(running):

@@ -9,9 +9,12 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from pysharpe.errors import DeckError, Place
-from pysharpe.files import DECK_SUFFIXES
+from pysharpe.files import DECK_SUFFIXES, identity
+from pysharpe.formats import other_files
 
-PATTERNS = tuple(f"*{suffix}" for suffix in DECK_SUFFIXES)
+_PROJECT = ".rgl"
+SUFFIXES = (*DECK_SUFFIXES, _PROJECT)
+PATTERNS = tuple(f"*{suffix}" for suffix in SUFFIXES)
 _RESULTS = (".out", ".json", ".csv", ".partial")
 
 
@@ -19,13 +22,33 @@ def find_decks(paths: Iterable[Path], patterns: Sequence[str]) -> list[Path]:
     """A file is taken as it is, and a folder is searched. A folder with no deck is an error."""
     found: dict[str, Path] = {}
     for path in paths:
-        decks = sorted(_search(path, patterns)) if path.is_dir() else [path]
+        decks = _without_model_files(sorted(_search(path, patterns))) if path.is_dir() else [path]
         if not decks:
             note = f"no file here matches {' or '.join(patterns)}; --pattern takes others"
             raise DeckError("no deck found", Place(str(path)), (note,))
         for deck in decks:
             found.setdefault(os.path.abspath(deck), deck)
     return list(found.values())
+
+
+def _is_project(path: Path) -> bool:
+    return path.suffix.lower() == _PROJECT
+
+
+def _without_model_files(found: list[Path]) -> list[Path]:
+    """A wide pattern also finds a project's model files, which run with it."""
+    parts = {identity(part) for path in filter(_is_project, found) for part in other_files(path)}
+    return [path for path in found if identity(path) not in parts] if parts else found
+
+
+def incidental_projects(paths: Sequence[Path], decks: Sequence[Path], patterns: Sequence[str]) -> set[Path]:
+    """The projects that the default patterns found among decks. They must not fail a call that is about the decks."""
+    projects = set(filter(_is_project, decks)) - set(paths)
+    if not projects or tuple(patterns) != PATTERNS:
+        return set()
+    with_decks = {folder for deck in decks if not _is_project(deck) for folder in Path(os.path.abspath(deck)).parents}
+    mixed = [path for path in paths if Path(os.path.abspath(path)) in with_decks]
+    return {project for project in projects if any(map(project.is_relative_to, mixed))}
 
 
 def _search(folder: Path, patterns: Sequence[str]) -> Iterator[Path]:

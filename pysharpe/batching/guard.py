@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from pysharpe.errors import DeckError, Fault, Place
 from pysharpe.files import DECK_SUFFIXES, identity, write_atomically
+from pysharpe.formats import other_files, reader_of
 from pysharpe.lazy import lazy
-from pysharpe.syntax.parser import parse_file, parse_text
+from pysharpe.syntax.parser import parse_text
 from pysharpe.syntax.reader import is_end
-from pysharpe.syntax.source import decode, logical_lines, read_file
+from pysharpe.syntax.source import decode, logical_lines
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -43,6 +44,8 @@ def _is_transcript(name: str, head: bytes) -> bool:
     try:
         text = decode(head, name)
     except Fault:
+        return False
+    if reader_of(text):  # a line such as `Rate: 1e-05` looks like a result
         return False
     if _RESULT_LINE.search(text):
         return True
@@ -78,7 +81,7 @@ class Guard:
 
     @lazy
     def _included(self) -> dict[Hashable, str]:
-        return {identity(path): f"{path}, which {deck} includes" for deck in self._decks for path in _includes(deck)}
+        return {identity(path): f"{path}, which {deck} includes" for deck in self._decks for path in other_files(deck)}
 
     def check(self, path: AnyPath, kind: Kind) -> None:
         try:
@@ -126,11 +129,3 @@ class Guard:
         except OSError as error:
             raise DeckError(f"cannot write the file: {error.strerror}", Place(os.fspath(path))) from None
         self._written[identity(path)] = path
-
-
-def _includes(deck: AnyPath) -> tuple[str, ...]:
-    """Most decks need no parsing for this, and a pipe must be left for the run to read."""
-    try:
-        return parse_file(deck).included if os.path.isfile(deck) and "include" in read_file(deck).lower() else ()
-    except Fault:
-        return ()

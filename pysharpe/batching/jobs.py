@@ -36,8 +36,8 @@ def strict_error(file: str, warnings: int) -> DeckError:
 
 
 def run_job(job: Job) -> Outcome:
+    from pysharpe.formats import parse_file
     from pysharpe.runner import open_document, run_into
-    from pysharpe.syntax.parser import parse_file
 
     start = time.perf_counter()
     deck = job.deck or parse_file(job.path)

@@ -142,7 +142,7 @@ def outcomes(jobs: Iterable[Job], workers: int, timeout: float | None) -> Genera
 
 def outcomes_from(executor: Executor, jobs: Iterable[Job], timeout: float | None) -> Generator[Outcome, None, None]:
     """Decks are read here and sent whole, so the executor's machines need not share the files."""
-    from pysharpe.syntax.parser import parse_file
+    from pysharpe.formats import parse_file
 
     def submit(job: Job) -> Future[bytes]:
         try:

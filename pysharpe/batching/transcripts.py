@@ -7,8 +7,7 @@ import os
 import re
 from pathlib import Path
 
-from pysharpe.batching.discovery import result_name
-from pysharpe.files import DECK_SUFFIXES
+from pysharpe.batching.discovery import SUFFIXES, result_name
 from pysharpe.paths import in_any_case
 
 DEFAULT_PATTERN = "{stem}.out"
@@ -53,7 +52,7 @@ class Transcripts:
     def has_deck_beside(self, transcript: Path) -> bool:
         """Whether the folder holds a deck of this stem, be it one that runs or not."""
         return any(
-            path.suffix.lower() in DECK_SUFFIXES
+            path.suffix.lower() in SUFFIXES
             for name in (transcript, Path(os.path.realpath(transcript)))
             for path in self._with_stem(name)
         )

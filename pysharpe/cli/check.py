@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from pysharpe.batching.check import Comparison, verdicts
-from pysharpe.batching.discovery import PATTERNS, find_decks
+from pysharpe.batching.discovery import PATTERNS, SUFFIXES, find_decks, incidental_projects
 from pysharpe.batching.guard import JUNIT, Guard
 from pysharpe.batching.jobs import Job
 from pysharpe.batching.pool import default_jobs
@@ -19,7 +19,6 @@ from pysharpe.batching.transcripts import DEFAULT_PATTERN, Transcripts, validate
 from pysharpe.cli import options
 from pysharpe.cli.console import Console
 from pysharpe.errors import DeckError
-from pysharpe.files import DECK_SUFFIXES
 from pysharpe.report.compare import Tolerance
 from pysharpe.report.junit import Verdict, junit
 
@@ -94,9 +93,12 @@ def command(paths: tuple[str, ...], against: str | None, junit_file: str | None,
                 junit_file, JUNIT, junit([Verdict(error.file, "ERROR", str(error))])
             )
         raise
+    skipped = incidental_projects([Path(path) for path in paths], decks, given["patterns"] or PATTERNS)
     if against is None:
         transcripts = _paired(decks, given["transcript"] or DEFAULT_PATTERN, set(map(Path, paths)))
-    elif len(decks) == 1:
+        skipped = _without_own_transcript(skipped, transcripts)
+        transcripts = {deck: found for deck, found in transcripts.items() if deck not in skipped}
+    elif len(decks := [deck for deck in decks if deck not in skipped]) == 1:
         transcripts = {decks[0]: [Path(against)]}
     else:
         raise click.UsageError(f"--against takes one deck, but there are {len(decks)}")
@@ -107,6 +109,8 @@ def command(paths: tuple[str, ...], against: str | None, junit_file: str | None,
     template = Job("", options.run_options(given), "text", int(given["exponent_digits"]))
     done: list[Verdict] = []
     with Console(quiet_start=0) as console:
+        for project in sorted(skipped):
+            console.note(f"{project}: note: skipped, since it has no transcript of its own; name it to check it")
         console.progress(f"checked 0 of {len(decks):,} decks")
         for verdict in verdicts(transcripts, how, template, given["jobs"] or default_jobs(), given["timeout"]):
             done.append(verdict)
@@ -130,9 +134,14 @@ def command(paths: tuple[str, ...], against: str | None, junit_file: str | None,
     return 2 if counts["ERROR"] else 1 if counts["FAIL"] else 0
 
 
+def _without_own_transcript(projects: set[Path], transcripts: dict[Path, list[Path]]) -> set[Path]:
+    of_decks = {path for deck, found in transcripts.items() if deck not in projects for path in found}
+    return {each for each in projects if not any(p.is_file() and p not in of_decks for p in transcripts[each])}
+
+
 def _paired(decks: list[Path], pattern: str, named: set[Path]) -> dict[Path, list[Path]]:
     """A wide --pattern also finds the transcripts, which are not decks."""
     transcripts = Transcripts(pattern)
     paired = {deck: transcripts.of(deck) for deck in decks}
     taken = {path for deck, found in paired.items() for path in found if path != deck} - named
-    return {deck: found for deck, found in paired.items() if deck not in taken or deck.suffix.lower() in DECK_SUFFIXES}
+    return {deck: found for deck, found in paired.items() if deck not in taken or deck.suffix.lower() in SUFFIXES}

@@ -10,12 +10,14 @@ from typing import Any, TypeVar
 
 import click
 
-from pysharpe.errors import Fault
+from pysharpe.errors import Fault, Place
 from pysharpe.interpreter.options import Options
 from pysharpe.limits import Limits
 from pysharpe.syntax.tree import ParsedDeck
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_STDIN = "<stdin>"
 
 
 class Amount(click.ParamType):  # type: ignore[type-arg]
@@ -115,7 +117,7 @@ many_decks = _together(
         "patterns",
         metavar="GLOB",
         multiple=True,
-        help="File names to take from folders. Repeatable. [*.in *.inp *.sharpe *.shp]",
+        help="File names to take from folders. Repeatable. [*.in *.inp *.sharpe *.shp *.rgl]",
     ),
     click.option(
         "-j", "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Decks to run at once. [one for each core]"
@@ -129,15 +131,25 @@ def run_options(given: dict[str, Any]) -> Options:
     return Options(given["overrides"], limits, given.get("verbose", False), given["uncond"])
 
 
-def read_deck(path: str) -> ParsedDeck:
-    from pysharpe.syntax.parser import parse_file, parse_stream
+def read_source(path: str) -> tuple[str, str]:
+    """The text of a file or of standard input, and its name in messages."""
+    from pysharpe.syntax.source import read_file, read_stream
 
     if path != "-":
-        return parse_file(path)
+        return read_file(path), path
     try:
         if sys.stdin is not None:
-            return parse_stream(sys.stdin.buffer, "<stdin>")
+            return read_stream(sys.stdin.buffer, _STDIN), _STDIN
         cause: str | None = "it is closed"
     except OSError as error:
         cause = error.strerror
-    return ParsedDeck("<stdin>", (), (), Fault(f"cannot read standard input: {cause}"), frozenset())
+    raise Fault(f"cannot read standard input: {cause}", Place(_STDIN))
+
+
+def read_deck(path: str) -> ParsedDeck:
+    from pysharpe.formats import parse, parse_file
+
+    try:
+        return parse(*read_source(path)) if path == "-" else parse_file(path)
+    except Fault as fault:
+        return ParsedDeck(_STDIN, (), (), fault, frozenset())

@@ -12,7 +12,7 @@ import click
 from pysharpe.cli import options
 from pysharpe.cli.console import Console
 from pysharpe.cli.earlier import EarlierDecks
-from pysharpe.errors import DeckWarning, Place
+from pysharpe.errors import DeckWarning, Fault, Place
 from pysharpe.events import Collector
 from pysharpe.runner import open_document, run_into
 from pysharpe.version import __version__
@@ -31,6 +31,7 @@ Examples:
   pysharpe model.in
   pysharpe model.in --set lambda=2e-4 --output-format csv > results.csv
   pysharpe model.in --plot curves.png
+  pysharpe project.rgl --as-deck > project.in
   pysharpe check decks/ --junit report.xml
 
 Exit status: 0 for success, 1 for a mismatch in check, 2 for a bad deck or call.
@@ -41,11 +42,16 @@ Exit status: 0 for success, 1 for a mismatch in check, 2 for a bad deck or call.
 @click.argument("paths", metavar="[DECK]...", nargs=-1, callback=options.expanded)
 @options.output_format
 @click.option("--plot", "plot_file", metavar="FILE", help="Draw the loops and tables as .png, .svg or .pdf.")
+@click.option("--as-deck", is_flag=True, help="Print the deck that a GUI project stands for, and do not run it.")
 @options.running
 @click.option("-v", "--verbose", is_flag=True, help="Note each model's size and method on stderr.")
 @click.version_option(__version__, "--version", message="pysharpe %(version)s")
 def command(paths: tuple[str, ...], output_format: str, plot_file: str | None, **given: Any) -> int:
-    """Run SHARPE decks, each on its own and in order. With no DECK, or with -, read standard input."""
+    """Run SHARPE decks or GUI projects, each on its own and in order. With no DECK, or with -, read standard input."""
+    if given["as_deck"]:
+        if len(paths) > 1 or plot_file or output_format != "text" or given["overrides"]:
+            raise click.UsageError("--as-deck takes one file, and cannot go with --set, --plot or --output-format")
+        return _print_deck(paths[0] if paths else "-", given["strict"])
     plot = None if plot_file is None else _new_plot(plot_file)
     save_plot = None if plot_file is None else _guarded(plot_file, paths)
     failed = False
@@ -79,6 +85,29 @@ def command(paths: tuple[str, ...], output_format: str, plot_file: str | None, *
             console.note(str(strict_error("pysharpe", len(collector.warnings))))
             failed = True
     return 2 if failed else 0
+
+
+def _print_deck(path: str, strict: bool) -> int:
+    from pysharpe.batching.jobs import strict_error
+    from pysharpe.formats import converted
+
+    try:
+        text, name = options.read_source(path)
+    except Fault as fault:
+        raise fault.error(path) from None
+    with Console() as console:
+        if (conversion := converted(text, name)) is None:
+            console.write(text)
+            return 0
+        deck = conversion.parsed(name)
+        for warning in deck.warnings:
+            console.warning(warning)
+        if deck.fault:
+            raise deck.fault.error(name)
+        console.write(conversion.text)
+    if strict and deck.warnings:
+        raise strict_error(name, len(deck.warnings))
+    return 0
 
 
 def _guarded(plot_file: str, decks: tuple[str, ...]) -> Callable[[bytes], None]:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import itertools
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import BinaryIO
 
 from pysharpe.errors import DeckWarning, Fault, Place, respelling
 from pysharpe.syntax import tree
@@ -17,41 +16,20 @@ from pysharpe.syntax.kinds import KINDS
 from pysharpe.syntax.lines import HIDING_POLY, LineParser
 from pysharpe.syntax.reader import STATEMENT_RULES, Reader, after_keyword, is_end, keyword
 from pysharpe.syntax.sections import read_model
-from pysharpe.syntax.source import Line, logical_lines, plain_characters, read_file, read_stream
+from pysharpe.syntax.source import Line, logical_lines, plain_characters, read_file
 from pysharpe.syntax.statements import one_line_statement
 from pysharpe.syntax.vocabulary import TOKEN_OF
 
 _FUNCTION = re.compile(r"^\s*func(?:tion)?[\s\\]+([\w.]+)", re.IGNORECASE | re.MULTILINE)
 _HIDING_POLY = re.compile(r"^\s*poly[\s\\]+([ct]?gen|cdf)(?![\w.])", re.IGNORECASE | re.MULTILINE)
 _IN_FUNCTIONS = ("if", "while", "loop", "bind", "epsilon")
-_GUI_SUFFIXES = (".rgl", ".mkv", ".flt", ".rbd")
 _REREAD_LINES = 20_000
 _MAX_INCLUDES = 10_000
 
 
-def parse_file(path: str | os.PathLike[str]) -> tree.ParsedDeck:
-    name = os.fspath(path)
-    try:
-        deck = parse_text(read_file(name), name, os.path.dirname(name))
-    except Fault as fault:
-        deck = tree.ParsedDeck(name, (), (), fault, frozenset())
-    if deck.fault and not deck.statements and name.lower().endswith(_GUI_SUFFIXES) and os.path.isfile(name):
-        hint = "give the input deck that the GUI writes when it analyses the model"
-        cause = "this is a project file of SHARPE's GUI, not an input deck"
-        return deck._replace(fault=Fault(cause, deck.fault.place, hint=hint))
-    return deck
-
-
-def parse_stream(stream: BinaryIO, name: str) -> tree.ParsedDeck:
-    try:
-        return parse_text(read_stream(stream, name), name)
-    except Fault as fault:
-        return tree.ParsedDeck(name, (), (), fault, frozenset())
-
-
-def parse_text(text: str, file: str, folder: str = "") -> tree.ParsedDeck:
-    """Parse a deck whose `include`s are relative to `folder`."""
-    reading = _read(text, file, folder, None)
+def parse_text(text: str, file: str, folder: str = "", origins: Sequence[Place] = ()) -> tree.ParsedDeck:
+    """Parse a deck whose `include`s are relative to `folder`. A converted deck has an origin for each line."""
+    reading = _read(text, file, folder, None, origins)
     statements, warnings = tuple(reading.statements), tuple(reading.warnings)
     return tree.ParsedDeck(file, statements, warnings, reading.fault, reading.defined, tuple(reading.included))
 
@@ -69,8 +47,11 @@ def parse_expression(
     return expression
 
 
-def _read(text: str, file: str, folder: str, includer: _File | None) -> _File:
+def _read(text: str, file: str, folder: str, includer: _File | None, origins: Sequence[Place] = ()) -> _File:
     lines = logical_lines(text, file)
+    if origins:
+        placed = ((line.text, origins[line.number - 1]) for line in lines)
+        lines = [Line(origin.file, origin.line, written, origin) for written, origin in placed]
     named = frozenset(name for name in _FUNCTION.findall(text) if name.lower() in TOKEN_OF)
     named |= {HIDING_POLY + name for name in _HIDING_POLY.findall(text)}
     reading = _balanced(partial(_File, lines, file, folder, includer, named), len(lines))
@@ -257,6 +238,8 @@ class _File:
         return tree.If(opener, tuple((condition, tuple(body)) for condition, body in branches))
 
     def _include(self, line: Line) -> tree.Body:
+        if line.origin:
+            raise Fault("'include' can stand only in a deck", line.place())
         name = after_keyword(line).strip().strip("\"'")
         if not name or "\0" in name:
             raise Fault("'include' needs a file name", line.place())

@@ -34,15 +34,26 @@ class Line(NamedTuple):
     file: str
     number: int
     text: str
+    origin: Place | None = None  # what it was converted from, in a file of another format
 
     def place(self, at: int | None = None, length: int | None = None) -> Place:
         """The place of an offset in the text; by default, of the whole line."""
+        if self.origin:
+            return self._within(self.origin, at, length)
         if at is None:
             at = len(self.text) - len(self.text.lstrip())
         start = self.text.rfind("\n", 0, at) + 1
         source = self.text[start:].partition("\n")[0]
         number = self.number + self.text.count("\n", 0, at)
         return Place(self.file, number, at - start + 1, length or len(source.strip()), source)
+
+    def _within(self, origin: Place, at: int | None, length: int | None) -> Place:
+        """The same text in the origin if it is there, and else all of the origin."""
+        copied = origin.source[origin.column - 1 :][: origin.length]
+        start = self.text.rfind(copied)
+        if at is None or not length or not 0 <= start <= at <= start + len(copied) - length:
+            return origin
+        return origin._replace(column=origin.column + at - start, length=length)
 
     def place_of(self, word: str) -> Place:
         """The place of a word in the line, or of the line if the word was evaluated."""

@@ -4,11 +4,11 @@ import pytest
 from support import EXAMPLES, command
 
 from pysharpe.events import Monitor
+from pysharpe.formats import parse_file
 from pysharpe.interpreter.options import Options
 from pysharpe.interpreter.queries import sketches
 from pysharpe.interpreter.session import Session
 from pysharpe.report.dot import dot
-from pysharpe.syntax.parser import parse_file
 
 STATEMENT = re.compile(r' *(\w+( -> \w+)? \[label="([^"\\]|\\.)*"[\w=, ]*\]|label="([^"\\]|\\.)*"|rankdir=\w+);')
 
