@@ -128,6 +128,25 @@ class Rewards:
             shifts[jump.target] += _shifts(jump, edge.holding)
         self.recurrence = Recurrence(self._kernel.size, shifts, TOLERANCE * floor)
         self._solution = Solution(edges, self._waiting, self._resting, self.recurrence, floor, self._watcher)
+        self._zeros_exact_until = self._first_doubts(jumps, edges)
+
+    def _first_doubts(self, jumps: list[Jump], edges: list[Edge]) -> Floats:
+        """For each reward, the time from which a 0 may only mean that a holding time's far tail was cut off."""
+        supports = [np.append(edge.holding.cuts, edge.holding.times) for edge in edges]
+        source, target = np.array([edge[:2] for edge in edges]).T
+        shortest = np.array([times.min() for times in supports])
+        entered, before = np.where(self._start > 0, 0.0, np.inf), None
+        while before is None or (entered < before).any():  # Bellman-Ford, for the earliest entry to each state
+            before = entered.copy()
+            np.minimum.at(entered, target, entered[source] + shortest)
+        cut_off = [
+            entered[jump.source] + times.max()
+            for jump, times in zip(jumps, supports, strict=True)
+            if not jump.time.constant and jump.time.tails(times.max()).q > 0
+        ]
+        earning = np.vstack([self._waiting, self._resting]) > 0
+        earned = np.where(earning, np.append(entered[source], entered)[:, None], np.inf).min(axis=0)
+        return np.maximum(earned, min(cut_off, default=np.inf))
 
     def at(self, t: Value, columns: list[int], accumulated: bool = False) -> list[Value]:
         """Some rewards' rates at a time, or their totals until then."""
@@ -136,7 +155,8 @@ class Rewards:
         while True:
             found = self._solution.at(times, self._start, accumulated)[columns]
             sizes = np.abs(found[:, later]) / (times[later] if accumulated else 1.0)
-            least, floor = float(sizes[sizes > 0].min(initial=1.0)), self._solution.floor
+            doubtful = (sizes > 0) | (times[later] >= self._zeros_exact_until[columns, None])
+            least, floor = float(sizes[doubtful].min(initial=1.0)), self._solution.floor
             if least >= floor / 10:
                 return list(found.reshape(len(columns), *np.shape(t)))
             if floor <= FLOOR:

@@ -27,6 +27,8 @@ MAX_STEPS = 20_000
 
 _CONSERVATION = 5e-9
 _PROBES = np.array([0.004, 0.53, 0.98])  # fractions of a step between its nodes, where the defect is taken
+_ONLY_ROUNDING = 1e-3  # of the tolerance: a step's error when P is a low power of t, as it is at first
+_LEAP = 16.0  # the growth of such steps, which have up to 250 decades to climb
 _DENSE_UNKNOWNS = 500  # above this a sparse solve is quicker
 
 
@@ -78,6 +80,12 @@ def basis(fractions: Floats) -> Floats:
     return np.moveaxis(rows, 0, -1)
 
 
+@functools.cache
+def _backwards() -> Floats:
+    """The polynomials at the Gauss nodes of a whole step, counted from its end."""
+    return basis(1 - gauss()[0])
+
+
 class Solution:
     """For several rewards at once, which sum to 1. Each value above `floor` is accurate relative to its own size.
 
@@ -95,6 +103,7 @@ class Solution:
         self._count = 0
         scales = np.concatenate([times[times > 0] for e in edges for times in (e.holding.cuts, e.holding.times)])
         self._length = float(scales.min(initial=math.inf)) if len(scales) else 1.0
+        self._first_scale = self._length
         self._memory = float(scales.max(initial=0.0))  # the longest holding time
 
     def at(self, times: Floats, start: Floats, accumulated: bool) -> Floats:
@@ -132,11 +141,14 @@ class Solution:
                 break
             if length <= shortest:
                 raise _diverged(error)
-            self._length = (end - now) / (2 if error < 1e3 else 8)
+            # From a value of 0 at time 0 the error is rounding against the floor, so it falls only as the step does.
+            self._length = (end - now) / (2 if error < 1e3 else 8 if now else min(_LEAP**4, error**0.5))
         if not (residual := float(np.abs(coefficients[:, 0].sum(axis=1) - 1).max())) <= _CONSERVATION:
             raise _diverged(residual)
         self._keep(end, coefficients)
         growth = min(max(0.9 * max(error, 1e-9) ** (-1 / TERMS), 1.1), 3.0)
+        if end < self._first_scale and error < _ONLY_ROUNDING:
+            growth = _LEAP
         self._length = max(self._length, (end - now) * growth)
 
     def _keep(self, end: float, coefficients: Floats) -> None:
@@ -155,6 +167,9 @@ class Solution:
         recent = self._coefficients[first : self._count]
         level = recent[-1, :, 0].mean(axis=0)
         spread = (np.abs(recent[:, :, 0] - level) + np.abs(recent[:, :, 1:]).sum(axis=2)).max(axis=(0, 1))
+        # What a state earns by staying for ever enters that mean too, and a slight chance of it adds up in the end.
+        staying = self._resting[self._resting.any(axis=1)]
+        spread = np.maximum(spread, np.abs(staying / staying.sum(axis=1)[:, None] - level).max(axis=0, initial=0.0))
         if (spread > 10 * TOLERANCE * (np.abs(level) + self.floor)).any():
             return None
         return np.pad(recent[-1, :, :1], ((0, 0), (0, TERMS - 1), (0, 0)))
@@ -180,8 +195,9 @@ class Solution:
 
     def _convolved(self, edge: Edge, now: float, end: float, offsets: Floats) -> tuple[Floats, Floats, Floats]:
         """At each time: the weights of this step's coefficients, what earlier steps add, and the chance of waiting."""
-        lags = now - np.append(self._ends[: self._count + 1], end)  # how long before this step each step starts
-        parts = [_atoms(edge.holding, now, offsets, lags), _density(edge.holding, offsets, lags)]
+        ends = np.append(self._ends[: self._count + 1], end)
+        lags = now - ends  # how long before this step each step starts
+        parts = [_atoms(edge.holding, now, offsets, lags), _density(edge.holding, offsets, lags, np.diff(ends))]
         row, step, moments = (np.concatenate([part[at] for part in parts]) for at in range(3))
         block, history = np.zeros((len(offsets), TERMS)), np.zeros((len(offsets), self._resting.shape[1]))
         here = step == self._count
@@ -204,7 +220,7 @@ def _atoms(holding: Holding, now: float, offsets: Floats, lags: Floats) -> tuple
     return row, step, basis(fractions) * holding.masses[atom, None], later
 
 
-def _density(holding: Holding, offsets: Floats, lags: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+def _density(holding: Holding, offsets: Floats, lags: Floats, lengths: Floats) -> tuple[Ints, Ints, Floats, Floats]:
     """The same for each stretch on which both the density and P are one polynomial."""
     cuts, (nodes, weights) = holding.cuts, gauss()
     if not len(cuts):
@@ -216,17 +232,23 @@ def _density(holding: Holding, offsets: Floats, lags: Floats) -> tuple[Ints, Int
     ends = np.hstack([reach, np.broadcast_to(cuts[:count], (len(offsets), count))])
     order = np.argsort(ends, axis=1, kind="stable")
     ends, passed = np.take_along_axis(ends, order, axis=1), np.cumsum(order < reach.shape[1], axis=1)
-    row, column = np.nonzero(ends[:, 1:] > ends[:, :-1])
+    # A stretch that is a whole step takes that step's length, whose digits a difference of two long lags would lose.
+    uncut = (order < reach.shape[1]) & (ends > cuts[0]) & (ends < cuts[-1])
+    whole = uncut[:, 1:] & uncut[:, :-1]
+    row, column = np.nonzero(whole | (ends[:, 1:] > ends[:, :-1]))
     low, length = ends[row, column], ends[row, column + 1] - ends[row, column]
     step, panel = len(lags) - 2 - passed[row, column], column - passed[row, column]
+    whole = whole[row, column]
+    length[whole] = lengths[step[whole]]
     u = low[:, None] + length[:, None] * nodes
     inside = basis((u - cuts[panel, None]) / np.diff(cuts)[panel, None])
     masses = np.einsum("ngk,nk->ng", inside, holding.coefficients[panel]) * length[:, None] * weights
     later = totals_by(row, masses.sum(axis=1) * (step < 0), len(offsets))
     later += holding.coefficients[count - 1 :, 0] @ np.diff(cuts[count - 1 :])
-    row, step, u, masses = (each[step >= 0] for each in (row, step, u, masses))
-    fractions = ((offsets[row] + lags[step])[:, None] - u) / (lags[step] - lags[step + 1])[:, None]
-    return row, step, np.einsum("ng,ngk->nk", masses, basis(fractions)), later
+    moments, part = masses @ _backwards(), ~whole & (step >= 0)
+    fractions = ((offsets[row[part]] + lags[step[part]])[:, None] - u[part]) / lengths[step[part], None]
+    moments[part] = np.einsum("ng,ngk->nk", masses[part], basis(fractions))
+    return row[step >= 0], step[step >= 0], moments[step >= 0], later
 
 
 def _solve(size: int, source: Ints, target: Ints, blocks: Floats, known: Floats) -> Floats:

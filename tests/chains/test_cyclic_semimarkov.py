@@ -149,3 +149,17 @@ def test_a_faulty_solve_is_caught(monkeypatch, factor):
     solve = renewal._solve
     monkeypatch.setattr(renewal, "_solve", lambda *arguments: solve(*arguments) * factor)
     assert "did not converge" in error_of(alternating("exp(1)", "det(2)") + "\nexpr exrt(9; m)").message
+
+
+def test_the_far_tail_of_a_state_that_is_never_entered_again():
+    deck = "semimark m\nnew up exp(1)\nup down det(40)\ndown up det(50)\nend\nnew 1\nend"
+    assert ask(deck, "tvalue(70; m, new)") == close([math.exp(-70)], 1e-8)
+
+
+def test_a_slight_chance_of_staying_for_ever_is_not_taken_for_the_long_run():
+    deck = alternating("exp(1)", "defective(1 - 2^(-40), 1)")
+    assert ask(deck, "exrt(1e6; m)") == close([math.exp(-(2**-40) * 1e6 / 2) / 2], 1e-8)
+
+
+def test_a_repair_far_shorter_than_the_time():
+    assert ask(alternating("exp(1e-6)", "det(1e-6)"), "1 - exrt(1e5; m)") == close([1e-12], 1e-8)
