@@ -213,6 +213,18 @@ def growth():
 
 
 @closed_form
+def rejuvenation():
+    def hours_down(interval):
+        age, crash = 1 / 240, 1 / 720
+        survives = stages([age, crash], interval)
+        up = (age / crash * (1 - exp(-crash * interval)) - crash / age * (1 - exp(-age * interval))) / (age - crash)
+        down = 0.1 * survives + exp(1 + 0.5**2 / 2) * (1 - survives)
+        return 8760 * down / (up + down)
+
+    return [hours_down(interval) for interval in range(40, 401, 20)]
+
+
+@closed_form
 def jelinski_moranda():
     return [20 * (1 - exp(-0.02 * t)) for t in range(0, 201, 50)]
 

@@ -178,7 +178,7 @@ class _TermBreaks:
         starts = (
             complete
             and last.type in ("NUMBER", "NAME", "RPAR")
-            and token.type not in ("COMMA", "TIMES")
+            and token.type not in ("COMMA", "TIMES", "GUARD", "PRIORITY")
             and "\\" in self._text[last.end_pos : token.start_pos]
         )
         if starts:

@@ -9,9 +9,12 @@ _NEXT_CLAUSE = re.compile(r"(?i)\b(?:guard|priority)[\s\\]*$")
 
 
 def as_written(row: tree.Row, position: int = 0) -> str:
-    """The row's distribution, or else one of its expressions."""
+    """The row's distribution, or else one of its expressions. A timer's clauses count from 1."""
     text = row.line.text
-    if row.law:
+    if row.law and row.form == "transition":
+        starts = [row.law.node.at, *(_start(text, value.node.at) for value in row.values), len(text)]
+        written = _NEXT_CLAUSE.sub("", text[starts[position] : starts[position + 1]])
+    elif row.law:
         written = text[row.law.node.at :]
     else:
         starts = [*(_start(text, value.shift + value.node.at) for value in row.values), len(text)]

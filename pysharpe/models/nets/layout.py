@@ -23,16 +23,21 @@ class Transition(NamedTuple):
     def name(self) -> str:
         return self.entry.words[0]
 
+    @property
+    def is_timer(self) -> bool:
+        return self.entry.row.law is not None
+
 
 class NetLayout(NamedTuple):
     places: dict[str, int]
     tokens: list[Entry]
     numbers: dict[str, int]
     transitions: list[Transition]
+    timers: list[int]
 
 
 def net_layout(model: Model, scope: Scope) -> NetLayout:
-    layout = NetLayout({}, entries(model.section("places"), scope), {}, [])
+    layout = NetLayout({}, entries(model.section("places"), scope), {}, [], [])
     if not layout.tokens:
         raise model.fault(f"'{model.name}' has no places")
     for entry in layout.tokens:
@@ -41,7 +46,11 @@ def net_layout(model: Model, scope: Scope) -> NetLayout:
         for entry in entries(model.section(section), scope):
             _define(layout.numbers, entry)
             place = model.find(layout.places, entry.words[1], "place", entry.row) if entry.words[1:] else None
-            clauses = {word: at for at, word in enumerate(entry.row.keywords[1:], 1)}
+            if entry.row.law:
+                if section == "immediate":
+                    raise entry.fault("a timer belongs among the timed transitions, not the immediate ones", "dist")
+                layout.timers.append(len(layout.transitions))
+            clauses = {word: at for at, word in enumerate(entry.row.keywords[1:], 0 if entry.row.law else 1)}
             if len(clauses) < len(entry.row.keywords) - 1:
                 raise entry.fault("a transition has at most one guard and one priority")
             arcs: dict[str, list[tuple[int, Entry]]] = {kind: [] for kind in ARC_KINDS}
@@ -70,7 +79,7 @@ def net_sketch(name: str, layout: NetLayout) -> Sketch:
     for at, transition in enumerate(layout.transitions):
         entry, key = transition.entry, f"transition {at}"
         lines = [transition.name, " per token in ".join([entry.text(), *entry.words[1:]])]
-        lines += [f"{word} {entry.text(position)}" for word, position in transition.clauses.items()]
+        lines += [f"{word} {entry.text(position)}" for position, word in enumerate(transition.clauses, 1)]
         sketch.nodes.append(SketchNode(key, "\n".join(lines), "immediate" if transition.immediate else "timed"))
         for kind, arcs in transition.arcs.items():
             for place, arc in arcs:

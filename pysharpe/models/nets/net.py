@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,13 +25,23 @@ from pysharpe.solvers.nets.tangible import TangibleChain
 from pysharpe.syntax import tree
 from pysharpe.values import Answer, Floats, Tails, Value, anywhere, complement, knows_complement, plain
 
+if TYPE_CHECKING:
+    from pysharpe.solvers.nets.timers import TimedNet
+
+
+class _Solved(NamedTuple):
+    """With timers, the tangible chain gives only the markings and where transitions are enabled."""
+
+    tangible: TangibleChain
+    timed: TimedNet | None
+
 
 class Net(Stochastic):
     def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
         super().__init__(name, definition)
         self._layouts = Memo(lambda scope: net_layout(self, scope), lambda layout: 100 * len(layout.transitions))
         self._graphs: Memo[Reachability] = Memo(lambda scope: self._explore(scope, scope), lambda graph: graph.edges)
-        self._chains = Memo(self._traced_tangible, lambda tangible: tangible.process.chain.footprint)
+        self._chains = Memo(self._traced_tangible, lambda solved: solved.tangible.process.chain.footprint)
 
     def scope(self, arguments: dict[str, Answer], caller: Scope) -> Scope:
         """Functions that the net calls see its parameters where the name is not otherwise bound."""
@@ -54,7 +65,7 @@ class Net(Stochastic):
         context.note(f"{self.name}: explored {counted(len(graph.markings), 'marking')}")
         return graph
 
-    def _traced_tangible(self, scope: Scope) -> TangibleChain:
+    def _traced_tangible(self, scope: Scope) -> _Solved:
         """A time-dependent rate above must see the same comparisons whether or not the graph was explored anew."""
         if scope.context.trace is None:
             return self._tangible(scope)
@@ -66,7 +77,7 @@ class Net(Stochastic):
         NetRules(self, layout, scope, scope).firings(markings)
         return tangible
 
-    def _tangible(self, scope: Scope) -> TangibleChain:
+    def _tangible(self, scope: Scope) -> _Solved:
         layout = self._layout(scope)
         rules = NetRules(self, layout, scope, scope)
         try:
@@ -79,14 +90,47 @@ class Net(Stochastic):
                 raise Fault(f"overflow: the rates of '{self.name}' sum beyond the range of a double")
             immediate = {at: each.name for at, each in enumerate(layout.transitions) if each.immediate}
             tangible = TangibleChain(graph, rates, immediate, scope.context)
+            timed = None
+            if layout.timers:
+                from pysharpe.models.nets.timers import timed_net
+
+                timed = timed_net(rules, graph, rates, tangible.process.start, scope)
         except Fault as fault:
             raise (fault if fault.place else fault.placed(self.definition.line.place())) from None
         chain = tangible.process.chain
         scope.context.note(f"{self.name}: {counted(chain.size, 'tangible marking')}, {chain.classes.describe()}")
-        return tangible
+        return _Solved(tangible, timed)
 
     def process(self, scope: Scope) -> Process:
-        return self._chains.get(scope).process
+        tangible, timed = self._chains.get(scope)
+        if timed:
+            hint = "it has etok, prempty, tput, util, srn_exrss, mtta, mean and srn_cexrinf"
+            raise Fault(f"'{self.name}' has a timer, so it has no results in time and no distribution", hint=hint)
+        return tangible.process
+
+    def _timed(self, scope: Scope) -> TimedNet | None:
+        return self._chains.get(scope).timed if self._layout(scope).timers else None
+
+    def long_run(self, scope: Scope, rewards: Floats) -> Answer:
+        if not (timed := self._timed(scope)):
+            return super().long_run(scope, rewards)
+        shares = timed.in_markings(timed.process.limit.times)
+        return Tails(shares @ rewards, shares @ (1 - rewards))
+
+    def total_until_absorption(self, scope: Scope, rewards: Floats) -> Value:
+        if not (timed := self._timed(scope)):
+            return super().total_until_absorption(scope, rewards)
+        from pysharpe.models.nets.timers import total_until_absorption
+
+        return total_until_absorption(timed, self.name, rewards)
+
+    @parts(optional="part")
+    def measure_mean(self, scope: Scope, part: str | None = None) -> Answer:
+        if part is not None or not (timed := self._timed(scope)):
+            return super().measure_mean(scope, part)
+        from pysharpe.models.nets.timers import total_until_absorption
+
+        return total_until_absorption(timed, self.name, None)
 
     def chain(self, scope: Scope) -> Chain:
         return self.process(scope).chain
@@ -99,25 +143,25 @@ class Net(Stochastic):
 
     def _tokens(self, scope: Scope, place: str) -> Floats:
         at = self.find(self._layout(scope).places, place, "place")
-        return self._chains.get(scope).markings.tokens(at).astype(float)
+        return self._chains.get(scope).tangible.markings.tokens(at).astype(float)
 
     def _empty(self, scope: Scope, place: str) -> Floats:
         return (self._tokens(scope, place) == 0).astype(float)
 
     def _firing_rate(self, scope: Scope, transition: str) -> Floats:
         at = self.find(self._layout(scope).numbers, transition, "transition")
-        return self._chains.get(scope).firing_rate(at)
+        return self._chains.get(scope).tangible.firing_rate(at)
 
     def _enabled(self, scope: Scope, transition: str) -> Floats:
         at = self.find(self._layout(scope).numbers, transition, "transition")
-        return self._chains.get(scope).enabled(at)
+        return self._chains.get(scope).tangible.enabled(at)
 
     def _reward(self, scope: Scope, function: str) -> Answer:
         """For each marking; as `Tails` if the function knows some complement better than as 1 - reward."""
         routine = scope.shared.get(FUNCTION + function) or scope.shared.get(function)
         if not hasattr(routine, "call"):
             raise Fault(f"there is no function '{function}'", hint=suggestion(function, scope.names(FUNCTION)))
-        rules, markings = NetRules(self, self._layout(scope), scope, scope), self._chains.get(scope).markings
+        rules, markings = NetRules(self, self._layout(scope), scope, scope), self._chains.get(scope).tangible.markings
         known = False
 
         def reward(inner: Scope) -> Value:
@@ -141,6 +185,9 @@ class Net(Stochastic):
 
     @parts("transition")
     def measure_tput(self, scope: Scope, transition: str) -> Answer:
+        if timed := self._timed(scope):
+            at = self.find(self._layout(scope).numbers, transition, "transition")
+            return timed.throughput(at, timed.process.limit)
         return self.long_run(scope, self._firing_rate(scope, transition))
 
     @parts("transition")

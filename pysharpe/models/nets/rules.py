@@ -96,9 +96,13 @@ class NetRules:
 
     @lazy
     def _fixed_rates(self) -> list[float | None]:
-        rates = [self._fixed(transition.entry, self._rate_scope) for transition in self.layout.transitions]
+        """A timer has 1, which gives it its edges in the graph."""
+        rates = [
+            1.0 if each.is_timer else self._fixed(each.entry, self._rate_scope) for each in self.layout.transitions
+        ]
         for transition, rate in zip(self.layout.transitions, rates, strict=True):
-            review_exp_rate(transition.entry, 0.0 if transition.immediate else rate or 0.0, self._rate_scope)
+            if not transition.is_timer:
+                review_exp_rate(transition.entry, 0.0 if transition.immediate else rate or 0.0, self._rate_scope)
         return rates
 
     @lazy
@@ -180,6 +184,8 @@ class NetRules:
         if kind == "#":
             return markings.tokens(self.model.find(self.layout.places, word, "place")).astype(float)
         at = self.model.find(self.layout.numbers, word, "transition")
+        if kind != "?" and self.layout.transitions[at].is_timer:
+            raise Fault(f"the timer '{word}' has no rate", hint="tput gives how often it fires")
         if (kind, at) in self._asking:
             raise Fault(f"endless recursion: '{word}' asks about itself")
         self._asking.append((kind, at))

@@ -1,0 +1,1 @@
+"""Markov regenerative processes with one clock at a time (Choi, Kulkarni and Trivedi, 1994)."""

@@ -1,0 +1,225 @@
+"""Timers in nets, against closed forms and against the same nets in Erlang stages."""
+
+import math
+import random
+
+import mpmath
+import pytest
+from support import ask, close, error_of, net_text, run, values
+
+from pysharpe.distributions.delay import Delay
+from pysharpe.solvers.regenerative import process, subordinated
+
+
+def queue(size, law, rate=1):
+    timed = [f"arrive ind {rate}", f"serve dist {law}"]
+    net = net_text("q 0", timed, (), "q serve 1", "arrive q 1", f"q arrive {size}")
+    return f"func full() #(q) == {size}\n{net}"
+
+
+def mg1k(size, arrivals, load):
+    """The textbook recursion at departures, with digits enough for its subtractions."""
+    seen = [mpmath.mpf(1)]
+    for j in range(size - 1):
+        rest = mpmath.fsum(seen[i] * arrivals[j - i + 1] for i in range(1, j + 1))
+        seen.append((seen[j] - seen[0] * arrivals[j] - rest) / arrivals[0])
+    total = mpmath.fsum(seen)
+    shares = [each / (1 + load * total) for each in seen]
+    shares.append(1 - mpmath.fsum(shares))
+    return [shares[0], shares[-1], mpmath.fsum(i * p for i, p in enumerate(shares)), 1 - shares[-1]]
+
+
+QUEUE = "prempty(n, q)", "srn_exrss(n; full)", "etok(n, q)", "tput(n, serve)"
+HALF = mpmath.mpf(0.5)
+SERVICES = {
+    "det(0.5)": lambda k: mpmath.exp(-HALF) * HALF**k / mpmath.factorial(k),
+    "erlang(2, 4)": lambda k: (k + 1) * mpmath.mpf(16) / 25 / 5**k,
+}
+
+
+@pytest.fixture(params=["direct", "iterated"])
+def method(request, monkeypatch):
+    if request.param == "iterated":
+
+        def refuse(*_):
+            raise subordinated.TooCostly("too dense")
+
+        monkeypatch.setattr(process.Regenerative, "_direct", refuse)
+
+
+@pytest.mark.parametrize("size", [1, 5, subordinated.SMALL, subordinated.SMALL + 1, 141, 143])
+@pytest.mark.parametrize("law", SERVICES)
+def test_queues_of_finite_room(size, law):
+    with mpmath.workdps(200):
+        expected = mg1k(size, [SERVICES[law](k) for k in range(size)], HALF)
+    assert ask(queue(size, law), *QUEUE) == close(expected, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("law", "mean", "square"), [("det(0.9)", 0.9, 0.81), ("lognormal(-1, 0.5)", math.exp(-0.875), math.exp(-1.5))]
+)
+def test_a_long_queue_has_the_mean_of_pollaczek_and_khinchine(law, mean, square):
+    size = 5000 if law.startswith("det") else 400
+    expected = [1 - mean, mean + square / 2 / (1 - mean)]
+    assert ask(queue(size, law), "prempty(n, q)", "etok(n, q)") == close(expected, 1e-9)
+
+
+def pair(rate, law, guard=""):
+    timed = [f"fail dep up {rate} {guard}", f"mend dist {law} {guard}"]
+    return net_text("up 2; down 0", timed, (), "up fail 1; down mend 1", "fail down 1; mend up 1")
+
+
+@pytest.mark.parametrize(("rate", "delay"), [(0.1, 2), (1e-15, 1), (1e-6, 1e-6), (5, 20)])
+def test_a_pair_with_a_fixed_repair_time(rate, delay):
+    with mpmath.workdps(100):
+        rate_, lost = mpmath.mpf(rate), -mpmath.expm1(-mpmath.mpf(rate) * delay)
+        down = (delay - lost / rate_) / (delay + (1 - lost) / 2 / rate_)
+        life = 1 / (2 * rate_ * lost) + 1 / rate_
+    deck = "func ok() #(up) > 0\n" + pair(rate, f"det({delay})")
+    assert ask(deck, "prempty(n, up)", "1 - srn_exrss(n; ok)") == close([down, down])
+    deck = "func two() 2\n" + pair(rate, f"det({delay})", "guard #(up) > 0")
+    assert ask(deck, "mtta(n)", "mean(n)", "srn_cexrinf(n; two)") == close([life, life, 2 * life])
+
+
+LAWS = {
+    "det(3)": 3,
+    "exp(1e-6)": 1e6,
+    "weibull(1, 0.5)": 2,
+    "erlang(100000, 100000)": 1,
+    "lognormal(0, 2)": math.exp(2),
+    "gen 1, 0, 0, -0.25, 0, -2": 0.125,
+    "cdf(b)": 1.5,
+    "zero": 0,
+}
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_alternating_renewal(law):
+    deck = "block b\ncomp c exp(1)\nparallel p c c\nend\n"
+    timed = [f"fail dist {law} guard 1", "mend dist det(0.5)"]
+    deck += net_text("up 1; down 0", timed, (), "up fail 1; down mend 1", "fail down 1; mend up 1")
+    cycle = LAWS[law] + 0.5
+    assert ask(deck, "util(n, fail)", "tput(n, mend)") == close([LAWS[law] / cycle, 1 / cycle], 1e-9)
+
+
+def test_a_year_over_repairs_of_seconds():
+    timed = "fail ind 1e-9; mend ind 3600; renew dist det(8760)"
+    deck = net_text(
+        "up 1; down 0",
+        timed,
+        (),
+        "up fail 1; down mend 1; down renew #(down)",
+        "fail down 1; mend up 1; renew up #(down)",
+    )
+    total = 3600 + 1e-9
+    assert ask(deck, "etok(n, down)") == close([1e-9 / total * (1 - 1 / (total * 8760))])
+
+
+def test_a_clock_that_may_never_end(method):
+    timed = "win dist gen 0.75, 0, 0, -0.75, 0, -2; lose ind 1"
+    deck = net_text("a 1; won 0", timed, (), "a win 1; a lose 1", "win won 1")
+    assert ask(deck, "etok(n, won)", "mtta(n)") == close([0.5, 0.5])
+    deck = net_text("a 1", "win dist gen 0.75, 0, 0, -0.75, 0, -2", (), "a win 1")
+    assert ask(deck, "etok(n, a)") == close([0.25])
+    assert "may never be absorbed" in error_of(deck + "\nexpr mtta(n)").message
+
+
+@pytest.mark.parametrize(("taken", "mean"), [(False, 2), (True, math.expm1(2))])
+def test_a_vanishing_marking_forgets_the_clock_only_if_it_disables_the_timer(taken, mean):
+    inputs, outputs = ["a end_ 1", "a poke 1", "v back 1"], ["poke v 1", "back a 1" if taken else "poke a 1"]
+    assert ask(net_text("a 1; v 0", "end_ dist det(2); poke ind 1", "back ind 1", inputs, outputs), "mtta(n)") == close(
+        [mean]
+    )
+
+
+@pytest.mark.parametrize("size", [30, 5000])
+def test_periodic_inspection_of_every_marking(size):
+    """Two independent sets of units. An inspection mends the first and leaves the second as it is."""
+    a, b = (4, 5) if size == 30 else (49, 99)
+    timed = "f dep a 0.1; g dep b 0.02; r dep y 0.05; look dist det(2)"
+    inputs, outputs = "a f 1; b g 1; y r 1; x look #(x)", "f x 1; g y 1; r b 1; look a #(x)"
+    deck = net_text(f"a {a}; x 0; b {b}; y 0", timed, (), inputs, outputs)
+    expected = [a * -math.expm1(-0.2) / 0.2, -math.expm1(-0.2 * a) / (0.2 * a), (2 / 7) ** b, 0.5]
+    assert ask(deck, "etok(n, a)", "prempty(n, x)", "prempty(n, b)", "tput(n, look)") == close(expected, 1e-9)
+
+
+def random_nets(seed):
+    """Tokens move between four places. In stages, an immediate transition forgets the clock of a disabled timer."""
+    source = random.Random(seed)
+    moves = [source.sample(range(4), 2) for _ in range(6)]
+    rates = [10 ** source.uniform(-3, 3) for _ in range(6)]
+    places = [f"p{i} {source.randint(0, 2)}" for i in range(4)]
+    enabled = f"#(p{moves[0][0]}) > 0 and #(p{source.randrange(4)}) != 2"
+    timed = [f"t{i} ind {rates[i]}" for i in range(1, 5)]
+    immediate = [f"t5 ind 1 guard #(p{moves[5][0]}) > 1"]
+    inputs = [f"p{move[0]} t{i} 1" for i, move in enumerate(moves)]
+    outputs = [f"t{i} p{move[1]} 1" for i, move in enumerate(moves)]
+    timer = net_text(places, [*timed, f"t0 dist erlang(3, {rates[0]}) guard {enabled}"], immediate, inputs, outputs)
+    timed += [f"t0 ind {rates[0]} guard {enabled}", f"tick ind {rates[0]} guard {enabled} and #(s) < 2"]
+    immediate += [f"forget ind 1 priority 9 guard not ({enabled})"]
+    staged = net_text([*places, "s 0"], timed, immediate, [*inputs, "s t0 2", "s forget 1"], [*outputs, "tick s 1"])
+    return timer, staged
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_erlang_timers_against_stages(seed, method, monkeypatch):
+    monkeypatch.setattr(subordinated, "SMALL", 40 * (seed % 2))
+    measures = [*(f"etok(n, p{i})" for i in range(4)), *(f"tput(n, t{i})" for i in range(6)), "util(n, t1)"]
+    timer, staged = random_nets(seed)
+    assert ask(timer, *measures) == close(ask(staged, *measures), 1e-9)
+
+
+def test_a_sweep_over_the_delay():
+    deck = "bind d 1\n" + pair(1, "det(d)", "guard #(up) > 0") + "\nloop d, 1, 40\nexpr mtta(n)\nend"
+    assert values(deck) == close([1 - 0.5 / math.expm1(-d) for d in range(1, 41)])
+
+
+@pytest.mark.parametrize("size", [5, 60])
+def test_a_wrong_integral_is_refused(size, monkeypatch):
+    expect = Delay.expect
+    monkeypatch.setattr(Delay, "expect", lambda *arguments: expect(*arguments) * (1 + 1e-7))
+    assert "do not sum to 1" in error_of(queue(size, "det(1)") + "\nexpr etok(n, q)").message
+
+
+@pytest.mark.parametrize(("which", "cause"), [(0, "does not sum to 1"), (1, "do not balance")])
+def test_a_wrong_kernel_is_refused(which, cause, monkeypatch):
+    kernel = subordinated.Squared.kernel
+
+    def broken(*arguments):
+        return [rows * (1 + 1e-7 * (at == which)) for at, rows in enumerate(kernel(*arguments))]
+
+    monkeypatch.setattr(subordinated.Squared, "kernel", broken)
+    assert cause in error_of(queue(5, "det(1)") + "\nexpr etok(n, q)").message
+
+
+def test_a_net_too_stiff_for_its_size_is_refused(monkeypatch):
+    monkeypatch.setattr(subordinated, "MAX_SQUARED", 50)
+    timed = "f dep a 1; r dep x 3; look dist det(1e6)"
+    decks = [net_text(f"a {a}; x 0", timed, (), "a f 1; x r 1", "f x 1; r a 1") for a in (49, 50)]
+    assert ask(decks[0], "prempty(n, a)") == close([0.25**49])
+    assert "runs on through 51 markings" in error_of(decks[1] + "\nexpr etok(n, a)").message
+
+
+@pytest.mark.parametrize(
+    ("timed", "immediate", "measure", "line", "cause"),
+    [
+        ("t dist det(-1)", (), "etok(n, p)", 4, "negative"),
+        ("t dist det(1); u dist exp(1)", (), "etok(n, p)", 5, "'t' and 'u' are both enabled in the marking (p: 1)"),
+        ("t ind 1", "u dist det(1)", "etok(n, p)", 6, "among the timed"),
+        ("t dist det(0)", (), "etok(n, p)", 1, "no time passes: 't'"),
+        ("t dist det(#(p))", (), "etok(n, p)", 4, "cannot depend on the marking"),
+        ("t dist det(1); u ind Rate(t)", (), "etok(n, p)", 5, "has no rate"),
+        ("t dist det(1)", (), "etokt(1; n, p)", 10, "has a timer"),
+        ("t dist det(1)", (), "variance(n)", 10, "has a timer"),
+    ],
+)
+def test_bad_timers(timed, immediate, measure, line, cause):
+    error = error_of(net_text("p 1", timed, immediate) + f"\nexpr {measure}")
+    assert cause in error.message
+    assert error.line == line
+
+
+def test_a_priority_lets_one_of_two_timers_run():
+    deck = net_text("p 1", "t dist det(4) priority 2; u dist det(1) guard 1 priority 1")
+    assert ask(deck, "tput(n, t)", "tput(n, u)") == close([0.25, 0])
+    assert not run(deck).warnings
