@@ -98,3 +98,19 @@ def make_files(texts):
 
 def all_files():
     return {path.as_posix(): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def random_gates(rng, events):
+    """Rows, and whether the top occurs given the set of events that do."""
+    gates = {}
+    for name in (f"top:{i}" for i in range(rng.randint(1, 6))):
+        inputs = [*list(gates)[-1:], *rng.choices([*events, *gates], k=rng.randint(1, 4))]
+        gates[name] = rng.choice([1, len(inputs), rng.randint(1, len(inputs))]), inputs
+
+    def occurs(true):
+        true = set(true)
+        for gate, (k, inputs) in gates.items():
+            true |= {gate} if sum(each in true for each in inputs) >= k else set()
+        return name in true
+
+    return [f"kofn {gate} {k}, {len(inputs)}, {' '.join(inputs)}" for gate, (k, inputs) in gates.items()], occurs

@@ -82,6 +82,18 @@ def cut_sets():
 
 
 @closed_form
+def boards():
+    units = [(exp(-2e-4 * t), exp(-1e-4 * t)) for t in (1000, 2000, 3000)]
+    return [each for p, m in units for each in ((p * m) ** 2, at_least(1, 2, p) * at_least(1, 2, m))]
+
+
+@closed_form
+def flight():
+    cruised, landed = (exp(-2e-4) * at_least(1, 2, exp(-wear)) for wear in (8e-4, 8e-4 + 2e-4))
+    return [1 - cruised, 1 - cruised * exp(-8e-6), 1 - landed * exp(-8e-6 - 8e-6)]
+
+
+@closed_form
 def attack():
     return [0.01 * (1 - 0.9 * 0.8) + 0.99 * 0.05 * 0.1]
 

@@ -114,7 +114,10 @@ class Distribution(ABC):
     def find_atoms(self, until: float) -> Atoms:
         if not (found := [times for part in self.parts if len(times := part.atoms(until).times)]):
             return NO_ATOMS
-        times = np.unique(np.concatenate(found))
+        return self.jumps_at(np.unique(np.concatenate(found)))
+
+    def jumps_at(self, times: Floats) -> Atoms:
+        """The atoms among some sorted times."""
         after = self.tails(times)
         masses = difference(after, self.tails(np.nextafter(times, 0))) + 0 * times
         real = np.abs(masses) > _ROUNDING * np.minimum(*after)

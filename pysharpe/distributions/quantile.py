@@ -12,21 +12,23 @@ _LATEST = 1e300
 _SECTIONS = 16
 
 
-def mission_time(distribution: Distribution, reliability: Tails) -> float:
-    """The first t with 1 - F(t) <= r, judged in whichever tail is smaller. For a rising F."""
+def mission_time(distribution: Distribution, reliability: Tails, end: float = np.inf) -> float:
+    """The first t with 1 - F(t) <= r, judged in whichever tail is smaller. For a rising F, known up to `end`."""
     if not distribution.fixed:
         raise NeedsScalar
     r, failed = reliability
 
     def fallen(times: Floats) -> Mask:
-        p, q = distribution.tails(times)
+        p, q = distribution.tails(np.minimum(times, end))
         return np.broadcast_to(q <= r if r < 0.5 else p >= failed, times.shape)
 
     if fallen(np.zeros(1))[0]:
         return 0.0
     never = Fault(f"reliability never falls to {r:.10g}")
+    if end < np.inf and not fallen(np.array([end]))[0]:
+        raise Fault(f"reliability is still above {r:.10g} at the end of the mission")
     span = distribution.span()
-    if span == NO_SPAN or r == 0:
+    if span == NO_SPAN or (r == 0 and end == np.inf):
         raise never
     low, high, growth = span[0] / 8, span[0], 8.0
     while True:
@@ -47,4 +49,4 @@ def mission_time(distribution: Distribution, reliability: Tails) -> float:
         times = low * (high / low) ** np.linspace(0, 1, _SECTIONS + 1)  # geomspace rounds too coarsely near 1e30
         first = 1 + int(np.argmax(np.append(fallen(times[1:-1]), True)))
         low, high = float(times[first - 1]), float(times[first])
-    return high
+    return min(high, end)

@@ -7,6 +7,7 @@ from typing import Any
 
 from pysharpe.evaluation.scope import FUNCTION, LAST_MODEL, MARKING, MODEL, POLY, Scope
 from pysharpe.syntax.mentions import Mentions, mentions
+from pysharpe.syntax.vocabulary import BOUNDARY_SIDE
 
 
 def reach(syntax: tuple[Any, ...], scope: Scope, unread: frozenset[str] = frozenset()) -> Mentions:
@@ -17,6 +18,9 @@ def reach(syntax: tuple[Any, ...], scope: Scope, unread: frozenset[str] = frozen
     while pending:
         node, where = pending.pop()
         found = mentions(node, lambda name: scope.callee(name) is not None)
+        if BOUNDARY_SIDE in found.variables:  # a phased mission reads its trees' parameters by name
+            for name in list(scope.names(MODEL)) if "" in found.models else found.models:
+                found.variables.update(getattr(scope.shared.get(MODEL + name), "parameters", ()))
         for names, more in zip(whole, found, strict=True):
             names.update(more)  # type: ignore[attr-defined]
         for meaning in _meanings(found, where, unread):

@@ -26,6 +26,7 @@ from pysharpe.models.distributions import Poly
 from pysharpe.syntax import tree
 from pysharpe.syntax.mentions import mentions
 from pysharpe.syntax.source import Line
+from pysharpe.syntax.vocabulary import BOUNDARY_SIDE
 from pysharpe.values import Value, plain, scalar
 
 _FEW_PASSES = 2
@@ -216,6 +217,8 @@ class Session(Flow):
                 self._style = self._style._replace(floor=self._epsilons.get("results", 0.0))
             case ("imag", state), _:
                 self._style = self._style._replace(imaginary=state == "on")
+            case ("ltimep" | "rtimep" as side,), _:
+                self._define(BOUNDARY_SIDE, side)
             case ("verbose", state), _:
                 self._context.verbose = state == "on"
             case ("info", topic), _:

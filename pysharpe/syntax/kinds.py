@@ -45,6 +45,7 @@ def _chain(edge: str) -> tuple[Section, ...]:
 _BLOCK_ROWS = {"comp": "component", "series": "group", "parallel": "group", "kofn": "kofn"}
 _TREE_ROWS = {"basic": "event", "repeat": "event", "transfer": "transfer"}
 _TREE_ROWS |= dict.fromkeys(["and", "or", "not", "nand", "nor"], "gate") | {"kofn": "kofn", "nkofn": "kofn"}
+_MULTISTATE_ROWS = {word: _TREE_ROWS[word] for word in ("basic", "transfer", "and", "or", "kofn")}
 _TASK_ROWS = {"dist": "task", "exit": "exit", "prob": "branch", "multpath": "multpath"}
 _NET = (
     Section("places", "pair", title="places"),
@@ -60,6 +61,8 @@ KINDS = {
     "semimark": Kind("chains.semimark.SemiMarkov", _chain("timed_edge"), ("readprobs", "cond", "uncond")),
     "block": Kind("structures.block.Block", (Section("rows", _BLOCK_ROWS),)),
     "ftree": Kind("structures.ftree.FaultTree", (Section("rows", _TREE_ROWS),)),
+    "mstree": Kind("structures.mstree.MultistateTree", (Section("rows", _MULTISTATE_ROWS),)),
+    "pms": Kind("structures.pms.PhasedMission", (Section("phases", "phase"),)),
     "relgraph": Kind(
         "structures.relgraph.ReliabilityGraph",
         (Section("one way", "link"), Section("two way", "link", "divider", r"bidirect\s*$")),

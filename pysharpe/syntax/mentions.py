@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from pysharpe.syntax import tree
 from pysharpe.syntax.source import Line
+from pysharpe.syntax.vocabulary import BOUNDARY_SIDE
 
 
 class Mentions(NamedTuple):
@@ -25,11 +26,14 @@ def mentions(nodes: tuple[Any, ...], is_defined: Callable[[str], bool] = lambda 
     """`is_defined` says whether the deck has a function of some name, which then hides the built-in `sum`."""
     found = Mentions(set(), set(), set(), set(), set(), set(), set())
     pending: list[tuple[Any, frozenset[str], str | None]] = [(nodes, frozenset(), None)]
+    tree_parameters: set[str] = set()
     while pending:
         node, hidden, clock = pending.pop()
         _note(node, hidden, found)
         if isinstance(node, (tree.Func, tree.Poly, tree.ModelDefinition)):
             hidden, clock = frozenset(node.parameters), getattr(node, "clock", None)
+        if isinstance(node, tree.ModelDefinition) and node.kind == "ftree":
+            tree_parameters.update(node.parameters)
         if isinstance(node, (tree.Loop, tree.RowLoop)):
             pending += [(node.range, hidden, clock), (node.body, hidden | {node.range.name}, clock)]
         elif isinstance(node, tree.Row) and clock:
@@ -41,6 +45,8 @@ def mentions(nodes: tuple[Any, ...], is_defined: Callable[[str], bool] = lambda 
             pending.append((tuple(node.values()), hidden, clock))
         elif not isinstance(node, Line):
             pending += [(child, hidden, clock) for child in node if isinstance(child, (tuple, dict))]
+    if BOUNDARY_SIDE in found.variables:  # a phased mission reads its trees' parameters by name
+        found.variables.update(tree_parameters)
     return found
 
 
@@ -61,6 +67,12 @@ def _note(node: Any, hidden: frozenset[str], found: Mentions) -> None:
         found.variables.add(node.name)
     elif isinstance(node, tree.Call):
         found.calls.add(node.name)
+    elif isinstance(node, tree.Row) and node.form == "phase":
+        number, model = map(_spelling, node.words)
+        found.models.add(model)
+        found.variables.update({BOUNDARY_SIDE, number} - hidden if number[:1].isalpha() else {BOUNDARY_SIDE})
+    elif isinstance(node, tree.Setting) and node.keywords[0] in ("ltimep", "rtimep"):
+        found.changed.add(BOUNDARY_SIDE)
     elif isinstance(node, tree.MarkingQuery):
         found.markings.add(_spelling(node.word))
     elif isinstance(node, tree.Measure):

@@ -26,6 +26,7 @@ STATEMENT_RULES = {
     **dict.fromkeys(["cdf", "lcdf", "reward", "pqcdf", "mincuts", "minpaths"], "show"),
     **dict.fromkeys(["verbose", "imag", "factor", "bdd", "unif_ss", "voronoi"], "switch"),
     **dict.fromkeys(["phold", "phnew", "eigen1", "eigen2"], "algorithm"),
+    **dict.fromkeys(["ltimep", "rtimep"], "boundary_side"),
 }
 
 

@@ -12,7 +12,8 @@ from pysharpe.syntax.kinds import KINDS, Forms, Section
 from pysharpe.syntax.reader import STATEMENT_RULES, Reader, is_end, keyword
 from pysharpe.syntax.source import Line
 
-UNSPECIFIED_KINDS = ("mstree", "pms", "mrgp")
+# After a chain with a state of such a name, `pms 1` is an initial probability rather than a header.
+_STATE_BEFORE_KIND = ("mstree", "pms")
 
 _LOOP = re.compile(r"\s*loop[\s\\]+[\w.]+[\s\\]*,", re.IGNORECASE)
 
@@ -138,8 +139,9 @@ def _initial_section_follows(rows: _Rows, edges: tree.Section) -> bool:
     first = line.text.split()[0]
     named = first in sources or first in targets
     if _is_statement(reader, line):
-        return named and reader.parser.parses(line, "pair") and reader.guesses.setdefault(reader.position, by_manual)
-    keywords = [*STATEMENT_RULES, *KINDS, *UNSPECIFIED_KINDS]
+        likely = by_manual or keyword(line) in _STATE_BEFORE_KIND
+        return named and reader.parser.parses(line, "pair") and reader.guesses.setdefault(reader.position, likely)
+    keywords = [*STATEMENT_RULES, *KINDS, "mrgp"]
     if named or keyword(line) in keywords:
         return named
     # Neither a state nor a statement. This only decides which of the two errors it gets.

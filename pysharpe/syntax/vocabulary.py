@@ -17,6 +17,9 @@ TOKEN_OF = {
     "rate": "RATE",
 }
 
+# The variable that holds "ltimep" or "rtimep", so that caches see it read. No name in a deck has a bracket.
+BOUNDARY_SIDE = "(boundary side)"
+
 # These may be given a time, which they ignore.
 TIME_IS_OPTIONAL = frozenset({"simpt"})
 

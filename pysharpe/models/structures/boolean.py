@@ -92,6 +92,14 @@ def k_of_n(entry: Entry, scope: Scope, inputs: int) -> tuple[int, int]:
     return k, n
 
 
+def constant_probability(structure: Structure, plan: Plan) -> Tails:
+    for event, part in structure.events.items():
+        if not part.constant and anywhere(part.masses().continuous != 0):
+            cause = f"'sysprob' needs constant probabilities, but that of '{plan.events[event][0]}' changes with time"
+            raise Fault(cause, hint="tvalue(t; model) gives the probability at a time")
+    return structure.tails(0.0)
+
+
 def _birnbaum(circuit: Circuit, events: dict[int, Tails], event: int) -> Answer:
     """Its complement is the chance that the system works despite the event, plus that it fails without it."""
     tails = circuit.evaluate(events)
@@ -168,13 +176,7 @@ class BooleanModel(Lifetime):
 
     @parts(optional="gate")
     def measure_sysprob(self, scope: Scope, gate: str | None = None) -> Answer:
-        structure = self.distribution(scope, gate)
-        for event, part in structure.events.items():
-            if not part.constant and anywhere(part.masses().continuous != 0):
-                name = self.plan(scope).events[event][0]
-                cause = f"'sysprob' needs constant probabilities, but that of '{name}' changes with time"
-                raise Fault(cause, hint="tvalue(t; model) gives the probability at a time")
-        return structure.tails(0.0)
+        return constant_probability(self.distribution(scope, gate), self.plan(scope))
 
     def _event(self, scope: Scope, words: tuple[str, str | None]) -> int:
         plan, name = self.plan(scope), ",".join(word for word in words if word is not None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 
 from pysharpe.solvers.boolean.circuit import Circuit, Decision, Negation, Step, Threshold
 from pysharpe.solvers.boolean.graph import unfold
@@ -11,14 +11,22 @@ from pysharpe.solvers.watcher import Watcher
 
 
 def compile_structure(
-    written: Sequence[Step], shared: Set[int], top: int, node_limit: int, watcher: Watcher
+    written: Sequence[Step],
+    shared: Set[int],
+    top: int,
+    node_limit: int,
+    watcher: Watcher,
+    components: Mapping[int, int] | None = None,
 ) -> Circuit:
+    """`components` numbers the component of each step that is one of several variables for it."""
     if not shared:
         return Circuit(written, top)
     graph, root = unfold(written, shared, top)
     independent = modules(graph, root >> 1)
     steps = list(written)
     step_of = dict(graph.step)
+    if components:
+        graph.assign_components(root >> 1, components)
 
     def add(step: Step) -> int:
         steps.append(step)

@@ -7,7 +7,7 @@ circuit, or a gate that is true when at least k of its input literals are.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 
 from pysharpe.errors import Fault
 from pysharpe.solvers.boolean.circuit import Negation, Step, Threshold, needed
@@ -20,6 +20,7 @@ class Graph:
         self.k: list[int] = []
         self.inputs: list[list[int]] = []
         self.step: dict[int, int] = {}
+        self.component: dict[int, tuple[int, int]] = {}  # of a node under one component: which, and its first step
         self._known: dict[tuple[int, ...], int] = {}
 
     def _node(self, k: int, inputs: list[int]) -> int:
@@ -72,6 +73,14 @@ class Graph:
             else:
                 order.append(stack.pop()[0])
         return order
+
+    def assign_components(self, top: int, components: Mapping[int, int]) -> None:
+        """Find the nodes that depend on one component alone, given the component of some steps."""
+        self.component = {node: (components[at], at) for node, at in self.step.items() if at in components}
+        for node in self.below(top):
+            found = [self.component.get(literal >> 1, (-1, -1)) for literal in self.inputs[node]]
+            if found and 0 <= min(found)[0] == max(found)[0]:
+                self.component[node] = min(found)
 
     def uses(self, nodes: list[int]) -> Counter[int]:
         return Counter([literal >> 1 for node in nodes for literal in self.inputs[node]])

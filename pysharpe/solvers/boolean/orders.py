@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Set
 
 import numpy as np
@@ -16,20 +19,61 @@ _WEIGHING_WORK = 300_000  # variables times inputs
 def candidate_orders(graph: Graph, nodes: list[int], variables: Set[int]) -> tuple[list[int], Iterator[list[int]]]:
     """The steadiest order, and all of them. `nodes` are the module's gates and variables, each after its inputs."""
     inputs = {node: [literal >> 1 for literal in graph.inputs[node]] for node in nodes if node not in variables}
-    uses = graph.uses(list(inputs))
+    if any(node in graph.component for node in variables):
+        return _by_component(inputs, nodes, graph.component)
+    return _heuristic_orders(inputs, nodes[-1], variables)
+
+
+def _by_component(
+    inputs: dict[int, list[int]], nodes: list[int], component: dict[int, tuple[int, int]]
+) -> tuple[list[int], Iterator[list[int]]]:
+    """Orders of whole components, whose variables stay adjacent: the diagram is then a multi-valued one."""
+    leaders: dict[int, int] = {}  # the variable that stands for each component
+    members: dict[int, list[int]] = {}
+    merged: dict[int, int] = {}
+    gates: dict[int, list[int]] = {}
+    for node in nodes:
+        merged[node] = leaders.setdefault(component[node][0], node) if node in component else node
+        if node not in inputs:
+            members.setdefault(merged[node], []).append(node)
+        elif node not in component:
+            gates[node] = list(dict.fromkeys(merged[source] for source in inputs[node]))
+    for variables in members.values():
+        variables.sort(key=lambda node: component.get(node, (0, 0)))
+
+    def expanded(order: list[int]) -> list[int]:
+        return [node for leader in order for node in members[leader]]
+
+    if not gates:
+        return (only := expanded(list(members))), iter([only])
+    # By the components' numbers. A variable of no component goes with the first one in its gate.
+    place = dict.fromkeys(members, math.inf) | {leader: number for number, leader in leaders.items()}
+    for gate, below in gates.items():
+        place[gate] = min(place[node] for node in below)
+    for gate in reversed(gates):
+        place |= {node: place[gate] for node in gates[gate] if place[node] == math.inf}
+    steady = expanded(sorted(members, key=place.__getitem__))
+    others = map(expanded, _heuristic_orders(gates, nodes[-1], members.keys())[1])
+    return steady, itertools.chain([steady], (order for order in others if order != steady))
+
+
+def _heuristic_orders(
+    inputs: dict[int, list[int]], top: int, variables: Set[int]
+) -> tuple[list[int], Iterator[list[int]]]:
+    uses = Counter(node for below in inputs.values() for node in below)
     leaves = dict.fromkeys(variables, 1.0)
     for gate, below in inputs.items():
         leaves[gate] = sum(leaves[node] for node in below)
-    largest_first = _depth_first(inputs, nodes[-1], lambda node: -leaves[node])
+    largest_first = _depth_first(inputs, top, lambda node: -leaves[node])
 
     def orders() -> Iterator[list[int]]:
         if len(variables) > _FEW_VARIABLES:
             yield _force(inputs, largest_first)
         yield largest_first
         if len(variables) * uses.total() <= _WEIGHING_WORK:
-            yield _by_weight(inputs, nodes[-1], largest_first)
-        yield _depth_first(inputs, nodes[-1], lambda node: -uses[node])
-        yield _depth_first(inputs, nodes[-1], lambda node: leaves[node])
+            yield _by_weight(inputs, top, largest_first)
+        yield _depth_first(inputs, top, lambda node: -uses[node])
+        yield _depth_first(inputs, top, lambda node: leaves[node])
 
     return largest_first, orders()
 
