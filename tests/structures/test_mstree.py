@@ -117,3 +117,9 @@ def test_drawing(cli):
     make_files({"m.in": CHAIN + "end\n"})
     status, out, _ = cli("draw", "m.in")
     assert (status, "a:2" in out) == (0, True)
+
+
+@pytest.mark.parametrize("kind", ["mstree", "ftree"])
+def test_a_passing_state_is_not_constant(kind):
+    """Its probability is 0 at the start and in the long run."""
+    assert "changes with time" in error_of(f"{CHAIN}{kind} n\nbasic a:1 cdf(c, 1)\nend\nexpr sysprob(n)").message

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from pysharpe.distributions.base import Distribution
+from pysharpe.distributions.base import NO_SPAN, Distribution
 from pysharpe.distributions.structure import Structure
 from pysharpe.errors import Fault, suggestion
 from pysharpe.evaluation.expressions import whole_number
@@ -22,12 +22,13 @@ from pysharpe.solvers.boolean.circuit import Circuit, Event, Negation, Step, nee
 from pysharpe.solvers.boolean.compiler import compile_structure
 from pysharpe.syntax import tree
 from pysharpe.syntax.diagnosis import comment_hint
-from pysharpe.values import Answer, Tails, Value, anywhere, near_one
+from pysharpe.values import Answer, NeedsScalar, Tails, Value, anywhere, difference, near_one
 
 if TYPE_CHECKING:
     from pysharpe.solvers.boolean.families import Family
 
 LISTED_SETS = 10_000
+_STEADY = 1e-9  # a relative change in a probability that cannot show in nine digits
 
 
 class Plan:
@@ -92,9 +93,21 @@ def k_of_n(entry: Entry, scope: Scope, inputs: int) -> tuple[int, int]:
     return k, n
 
 
+def _changes(part: Distribution) -> bool:
+    """One that may fall can end where it began, as the probability of a passing state does."""
+    if anywhere(part.masses().continuous != 0):
+        return True
+    if part.monotone and part.coherent:
+        return False
+    if not part.fixed:
+        raise NeedsScalar
+    start, times = part.start(), () if part.span() == NO_SPAN else part.span()
+    return any(abs(difference(part.tails(t), start)) > _STEADY * np.minimum(*start) for t in times)
+
+
 def constant_probability(structure: Structure, plan: Plan) -> Tails:
     for event, part in structure.events.items():
-        if not part.constant and anywhere(part.masses().continuous != 0):
+        if not part.constant and _changes(part):
             cause = f"'sysprob' needs constant probabilities, but that of '{plan.events[event][0]}' changes with time"
             raise Fault(cause, hint="tvalue(t; model) gives the probability at a time")
     return structure.tails(0.0)
