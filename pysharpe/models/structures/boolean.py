@@ -102,7 +102,7 @@ def _changes(part: Distribution) -> bool:
     if not part.fixed:
         raise NeedsScalar
     start, times = part.start(), () if part.span() == NO_SPAN else part.span()
-    return any(abs(difference(part.tails(t), start)) > _STEADY * np.minimum(*start) for t in times)
+    return any(anywhere(np.abs(difference(part.tails(t), start)) > _STEADY * np.minimum(*start)) for t in times)
 
 
 def constant_probability(structure: Structure, plan: Plan) -> Tails:
