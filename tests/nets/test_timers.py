@@ -8,7 +8,7 @@ import pytest
 from support import ask, close, error_of, net_text, run, values
 
 from pysharpe.distributions.delay import Delay
-from pysharpe.solvers.regenerative import process, subordinated
+from pysharpe.solvers.regenerative import banded, process, subordinated
 
 
 def queue(size, law, rate=1):
@@ -223,3 +223,21 @@ def test_a_priority_lets_one_of_two_timers_run():
     deck = net_text("p 1", "t dist det(4) priority 2; u dist det(1) guard 1 priority 1")
     assert ask(deck, "tput(n, t)", "tput(n, u)") == close([0.25, 0])
     assert not run(deck).warnings
+
+
+@pytest.mark.parametrize("least", [0, 10**9])
+def test_a_queue_with_a_heavy_tail_by_either_elimination(least, monkeypatch):
+    monkeypatch.setattr(banded, "LEAST_EDGES", least)
+    mean, square = math.exp(-1 + 0.6**2 / 2), math.exp(-2 + 2 * 0.6**2)
+    expected = [1 - mean, mean + square / 2 / (1 - mean)]
+    assert ask(queue(350, "lognormal(-1, 0.6)"), "prempty(n, q)", "etok(n, q)") == close(expected, 1e-9)
+
+
+@pytest.mark.parametrize("units", [9, 10])
+def test_a_long_tail_over_a_chain_that_never_rests(units):
+    """300 markings are squared, and 330 uniformized."""
+    timed = "f dep a 0.1; g dep b 0.02; r dep y 0.05; look dist lognormal(0, 1)"
+    inputs, outputs = "a f 1; b g 1; y r 1; x look #(x); y look #(y)", "f x 1; g y 1; r b 1; look a #(x); look b #(y)"
+    deck = net_text(f"a {units}; x 0; b 29; y 0", timed, (), inputs, outputs)
+    lost = mpmath.quad(lambda z: -mpmath.expm1(-0.1 * mpmath.exp(z)) * mpmath.npdf(z), [-12, -3, 0, 3, 12])
+    assert ask(deck, "etok(n, a)") == close([units * lost / 0.1 / math.exp(0.5)], 1e-9)

@@ -13,6 +13,7 @@ from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.classes import reachable
 from pysharpe.solvers.chains.matrices import Matrix, edge_list, out_rates, rate_matrix
 from pysharpe.solvers.chains.process import Chain, Process
+from pysharpe.solvers.regenerative.banded import banded_stationary
 from pysharpe.solvers.regenerative.subordinated import Delay, TooCostly, check, subordinated
 from pysharpe.solvers.watcher import UNWATCHED, Watcher
 from pysharpe.values import Floats, Ints, Mask
@@ -20,6 +21,7 @@ from pysharpe.values import Floats, Ints, Mask
 BUDGET = 4e8  # operations for the embedded chain, about two seconds, beyond which iteration is tried first
 LAST_BUDGET = 3e10  # when iteration has failed
 MAX_ITERATIONS = 400
+_STALLED = 8  # iterations that bring no smaller change, after which the embedded chain is formed instead
 _SETTLED = 2e-12  # the relative change, summed over the iterations to come, at which they stop
 _NOISE = 1e-13  # a relative change that is only rounding
 _FLOOR = 1e-215  # of the largest flow: below it, what was dropped as negligible may show
@@ -105,7 +107,10 @@ class Regenerative:
             closed
         ):
             raise Fault(_RARE)
-        visits = process.limit if long_run else process.sojourn()
+        irreducible = len(closed) == 1 and own.recurrent.all()
+        visits = banded_stationary(process.chain.rates) if long_run and irreducible else None
+        if visits is None:
+            visits = process.limit if long_run else process.sojourn()
         times, firings = visits @ embedded.times, visits @ embedded.ends
         if not long_run:
             if visits[~self._free[embedded.entries]].sum() * _FLOOR > 1e25:
@@ -179,6 +184,8 @@ class Regenerative:
                 self._check_connected(matters, times * rates > _FLOOR * starts.max(), start is None)
                 self._watcher.note(f"timers solved in {len(changes) - 1} iterations")
                 return better
+            if len(changes) - np.argmin(changes) > _STALLED:
+                break
             rates = better
         raise Fault(f"the iteration over the timers did not converge: its relative residual is {changes[-1]:.1e}")
 
