@@ -13,13 +13,14 @@ from pysharpe.distributions.basic import Constant
 from pysharpe.distributions.structure import Structure
 from pysharpe.errors import Fault, NoFormula, Place
 from pysharpe.solvers.boolean.circuit import Circuit
-from pysharpe.values import Tails, Value, anywhere, remainder
+from pysharpe.values import Floats, Mask, NeedsScalar, Tails, Value, anywhere, remainder
 
 if TYPE_CHECKING:
     from pysharpe.solvers.formulas.exponomial import Algebra, Exponomial
 
 _EXCESS = 1e-9  # by which states may sum above 1: it cannot show in the nine digits that we promise
 _SOLVER_NOISE = 1e-13  # relative; what the states of a solved chain may leave over, although they are all listed
+_CANCELLED = 1e-4  # a difference this far below its terms has 12 digits left, or 9 if they come from a solver
 
 
 class Component(NamedTuple):
@@ -38,36 +39,44 @@ class Component(NamedTuple):
             when = "" if constant else " in the long run" if t is None else f" at t = {time:.10g}"
             cause = f"the probabilities of the states of '{self.name}' sum to {total:.10g}{when}, which is above 1"
             raise Fault(cause, self.place)
-        noise = 0.0 if constant else _SOLVER_NOISE * np.min(np.broadcast_arrays(*[each.q for each in tails]), axis=0)
-        return [*(np.maximum(each.p, 0.0) for each in tails), rest * (rest > noise)]
+        possible = 0.0 if constant else np.min(np.broadcast_arrays(*[each.q for each in tails]), axis=0)
+        rest = rest * (rest > _SOLVER_NOISE * possible)
+        if t is not None and anywhere(cancelled := rest < _CANCELLED * possible):
+            rest = self._rest_from_limit(t, rest, cancelled)
+        return [*(np.maximum(each.p, 0.0) for each in tails), rest]
+
+    def _rest_from_limit(self, t: Value, rest: Value, cancelled: Value | Mask) -> Value:
+        """Where no state is ever left, being in none at t is entering one later or never, which is a plain sum."""
+        states = self.states.values()
+        if not all(state.monotone and state.coherent for state in states):
+            return rest
+        if not all(state.fixed for state in states):
+            raise NeedsScalar
+        try:
+            never = self.probabilities(None)[-1]
+        except Fault:  # the states hold only for a time, as those of a mission do
+            return rest
+        times, found = (np.array(each) for each in np.broadcast_arrays(t, rest))
+        chosen = np.broadcast_to(cancelled, times.shape).astype(bool)
+        found[chosen] = never + sum(_mass_after(state, times[chosen]) for state in states if not state.constant)
+        return found[()]
 
     def variables(self, t: Value | None) -> dict[int, Tails]:
         """The probability of each state, given that the component is in none before it."""
         return dict(zip(self.states, _conditional(self.probabilities(t)), strict=True))
 
-    def variables_with_slopes(self, t: Value) -> dict[int, tuple[Tails, Value]]:
-        chances = self.probabilities(t)
-        slopes = [state.density(t) for state in self.states.values()]
-        net = sum(slopes)
-        slopes.append(np.where(np.abs(net) > _SOLVER_NOISE * sum(np.abs(slope) for slope in slopes), -net, 0.0))
-        # Where the condition has no probability yet, as at time 0, l'Hopital's rule gives the ratio.
-        limits = _conditional([np.abs(slope) for slope in slopes])
-        rows = zip(_conditional(chances), limits, _from_each(chances), slopes, _from_each(slopes)[1:], strict=False)
-        found: dict[int, tuple[Tails, Value]] = {}
-        for event, (given, limit, total, own, later) in zip(self.states, rows, strict=True):
-            tails = Tails(np.where(total > 0, given.p, limit.p), np.where(total > 0, given.q, limit.q))
-            found[event] = tails, (own * given.q - given.p * later) / np.where(total > 0, total, np.inf)
-        return found
 
+def _mass_after(state: Distribution, times: Floats) -> Floats:
+    """The probability of a finite time above each of some times."""
+    from pysharpe.distributions.integrals import Expectation
 
-def _from_each(values: Sequence[Value]) -> list[Value]:
-    """The sum of each value and all after it."""
-    return list(accumulate(values[::-1]))[::-1]
+    edges = np.unique(times[times > 0])
+    return np.cumsum(Expectation(state).in_stretches(edges)[::-1])[::-1][np.searchsorted(edges, times, "right")]
 
 
 def _conditional(weights: Sequence[Value]) -> list[Tails]:
     """The share of each weight but the last in those from it on. Neither tail needs a subtraction."""
-    totals = _from_each(weights)
+    totals = list(accumulate(weights[::-1]))[::-1]
     return [
         Tails(own / (total + (total == 0)), (later + (total == 0)) / (total + (total == 0)))
         for own, total, later in zip(weights, totals, totals[1:], strict=False)
@@ -85,10 +94,19 @@ class Multistate(Structure):
         return {event: tails for each in self._components for event, tails in each.variables(t).items()}
 
     def density(self, t: Value) -> Value:
-        found = {event: pair for each in self._components for event, pair in each.variables_with_slopes(t).items()}
-        return self.circuit.density(
-            {e: pair[0] for e, pair in found.items()}, {e: pair[1] for e, pair in found.items()}
-        )
+        """Each state's density times its effect on the gate, compared with its component being in no state.
+
+        The derivatives of the conditional variables would cancel where one state's density is far below another's.
+        """
+        tails = self.event_tails(t)
+        level: dict[int, Value] = dict.fromkeys(tails, 0.0)
+        total: Value = 0.0
+        for each in self._components:
+            if slopes := {event: state.density(t) for event, state in each.states.items() if not state.constant}:
+                total = total + self.circuit.density(
+                    tails | dict.fromkeys(each.states, Tails(0.0, 1.0)), level | slopes
+                )
+        return total
 
     def limit(self) -> Tails:
         return self.circuit.evaluate(self.event_tails(None))[-1]

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 # Times this close are one instant, as 0.1 + 0.2 and 0.3 are. It is what a sum of some tens of durations may lose.
 _SAME_INSTANT = 2e-15
 _BEFORE, _AFTER = 1 - _SAME_INSTANT, 1 + _SAME_INSTANT
+JUST_AFTER_ZERO = 1e-300  # no factor moves a boundary at 0; this is the shortest time that searches look at
 
 
 class Phase(NamedTuple):
@@ -44,7 +45,8 @@ class Mission(Distribution):
         durations = [phase.duration for phase in phases]
         self._bounds = rounded(np.array([math.fsum(durations[:count]) for count in range(len(phases) + 1)]))
         self.end = float(self._bounds[-1])
-        self._switches = self._bounds[1:-1] * (_AFTER if left else _BEFORE)
+        inner = self._bounds[1:-1]
+        self._switches = np.maximum(inner * _AFTER, JUST_AFTER_ZERO) if left else inner * _BEFORE
         self._marks = [merged(part.landmarks(p.duration * _AFTER) for part in p.events.values()) for p in phases]
         # A fixed delay that equals the duration ends within the phase.
         self._lengths = [float(m.breaks.max(initial=d)) for m, d in zip(self._marks, durations, strict=True)]

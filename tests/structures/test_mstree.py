@@ -123,3 +123,56 @@ def test_drawing(cli):
 def test_a_passing_state_is_not_constant(kind):
     """Its probability is 0 at the start and in the long run."""
     assert "changes with time" in error_of(f"{CHAIN}{kind} n\nbasic a:1 cdf(c, 1)\nend\nexpr sysprob(n)").message
+
+
+MODES = "mstree m\nbasic a:1 defective(.5, 1)\nbasic a:2 defective(.5, {})\nor top a:1 a:2\nend\n"
+
+
+def test_a_density_far_below_that_of_another_state():
+    assert ask(MODES.format(100), "pdf(.3; m, a:2)", "pdf(1; m, a:2)") == close(
+        [50 * math.exp(-30), 50 * math.exp(-100)]
+    )
+    assert ask(MODES.format(1e9), "mean(m, a:2)", "variance(m, a:2)") == close([1e-9, 1e-18])
+
+
+def test_survival_of_competing_modes_far_out():
+    """On both sides of the time, near 9, from which it is integrated."""
+    deck, times = MODES.format(2), [0, 8, 10, 25, 40, 400]
+    exact = [(math.exp(-t) + math.exp(-2 * t)) / 2 for t in range(401)]
+    assert ask(deck, *(f"1-tvalue({t}; m)" for t in times)) == close(exact[t] for t in times)
+    assert values(deck + "loop t,0,400,4\nexpr 1-tvalue(t; m)\nend") == close(exact[::4])
+    assert ask(deck, "hazard(40; m)", "mission(1e-30; m)") == close([1, math.log(0.5e30)])
+    swept = values(MODES.format("r") + "loop r,1,4\nexpr 1-tvalue(40; m)\nend")
+    assert swept == close((math.exp(-40) + math.exp(-40 * r)) / 2 for r in range(1, 5))
+
+
+def test_survival_far_out_beside_a_state_that_is_a_tree():
+    deck = "ftree f\nbasic p prob(.75)\nbasic w weibull(1, 2)\nand t p w\nend\n"
+    deck += "mstree m\nbasic a:1 prob(.25)\nbasic a:2 cdf(f)\nor top a:1 a:2\nend"
+    assert ask(deck, "1-tvalue(10; m)", "1-tvalue(1e9; m)") == close([0.75 * math.exp(-100), 0])
+
+
+def test_a_transfer_cannot_mix_components():
+    deck = "mstree m\nbasic a:1 prob(.1)\nbasic {}:2 prob(.5)\ntransfer b:1 a:1\n{}\nor t b:1 b:2\nend\n"
+    assert ask(deck.format("a", "transfer b:2 a:2"), "sysprob(m)") == close([0.6])
+    for mixed in deck.format("b", ""), deck.format("c", "transfer b:2 c:2"):
+        assert "cannot exclude the other states of 'b'" in error_of(mixed + "expr sysprob(m)").message
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_tails_and_density_in_time_against_enumeration(seed):
+    rng = random.Random(seed)
+    weights = [rng.choice([[1], [0.5, 0.5], [0.25, 0.5], [0.25, 0.25, 0.5]]) for _ in range(rng.randint(1, 3))]
+    modes = [{f"c{c}:{s}": (p, rng.choice([0.1, 1, 3])) for s, p in enumerate(row)} for c, row in enumerate(weights)]
+    rows = [f"basic {name} defective{law}" for states in modes for name, law in states.items()]
+    gates, occurs = random_gates(rng, [name for states in modes for name in states])
+
+    def exact(t):
+        chances = [{name: -p * mpmath.expm1(-rate * t) for name, (p, rate) in states.items()} for states in modes]
+        outcomes = itertools.product(*([*states.items(), ("", 1 - sum(states.values()))] for states in chances))
+        return sum(math.prod(p for _, p in each) for each in outcomes if occurs(name for name, _ in each))
+
+    for t in 1e-9, 1, 30:
+        found = ask("\n".join(["mstree m", *rows, *gates, "end"]), f"1-tvalue({t}; m)", f"pdf({t}; m)")
+        with mpmath.workdps(200):
+            assert found == close([1 - exact(mpmath.mpf(t)), mpmath.diff(exact, t)], 1e-10)

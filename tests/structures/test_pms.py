@@ -189,3 +189,15 @@ def test_drawing(cli):
     status, out, _ = cli("draw", "m.in")
     assert status == 0
     assert out.index("phase 1: either") < out.index("phase 3: both")
+
+
+def test_a_boundary_at_time_zero_has_two_sides():
+    deck = "ftree f\nrepeat a prob(.1)\nend\npms m\n1 f 0\n2 f 1\nend\n"
+    asked = "tvalue(0; m)", "tvalue(1e-200; m)", "mission(.85; m)"
+    assert ask(deck, *asked) + ask(deck + "ltimep", *asked) == close([0.19, 0.19, 0, 0.1, 0.19, 0])
+    assert ask(deck + "ltimep", "mission(.85; m)") == [0]
+
+
+def test_a_basic_event_with_the_name_of_a_component_warns():
+    deck = "ftree f\nbasic a exp(1)\nend\npms m\n1 f 1\n2 both 1\nend\nexpr tvalue(1; m)"
+    assert "not the component 'a'" in warnings_of(PAIR + deck)

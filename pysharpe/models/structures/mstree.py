@@ -13,6 +13,7 @@ from pysharpe.models.lifetime import Lifetime
 from pysharpe.models.structures.boolean import Plan, constant_probability
 from pysharpe.models.structures.ftree import FaultTree
 from pysharpe.sketch import Sketch
+from pysharpe.solvers.boolean.circuit import Event
 from pysharpe.solvers.boolean.encoding import Encoding
 from pysharpe.syntax import tree
 from pysharpe.values import Answer
@@ -40,6 +41,7 @@ class MultistateTree(Lifetime):
             if not (component and state):
                 raise entry.fault(f"the event '{name}' is not of the form component:state", name)
             states.setdefault(component, []).append(event)
+        _check_transfers(plan)
         steps = {e: encoding.next_state(number, e) for number, events in enumerate(states.values()) for e in events}
         return _Encoded(plan, encoding, encoding.add_tree(plan.steps, plan.shared, steps), states)
 
@@ -70,3 +72,18 @@ class MultistateTree(Lifetime):
 
     def sketch(self, scope: Scope) -> Sketch:
         return self._tree.sketch(scope)
+
+
+def _check_transfers(plan: Plan) -> None:
+    """Names with one component before the colon must exclude each other, which states of two components do not."""
+    owners = {
+        at: plan.events[step.event][0].rpartition(":")[0]
+        for at, step in enumerate(plan.steps)
+        if isinstance(step, Event)
+    }
+    meant = {component: component for component in owners.values()}
+    for name, entry in plan.rows.items():
+        component, owner = name.rpartition(":")[0], owners.get(plan.names[name])
+        if component and owner and meant.setdefault(component, owner) != owner:
+            cause = f"'{name}' stands for a state of '{owner}', so it cannot exclude the other states of '{component}'"
+            raise entry.fault(cause, name)

@@ -9,7 +9,7 @@ from functools import partial
 
 from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.named import probability
-from pysharpe.distributions.phased import Mission, Phase
+from pysharpe.distributions.phased import JUST_AFTER_ZERO, Mission, Phase
 from pysharpe.distributions.quantile import mission_time
 from pysharpe.errors import Fault, suggestion
 from pysharpe.evaluation.expressions import node_answer
@@ -92,7 +92,8 @@ class PhasedMission(Lifetime):
     @parts(optional="part")
     def measure_mission(self, scope: Scope, r: Answer, part: str | None = None) -> Answer:
         mission = self.distribution(scope, part)
-        return mission_time(mission, Tails(*map(scalar, probability(r))), mission.end)
+        time = mission_time(mission, Tails(*map(scalar, probability(r))), mission.end)
+        return time if time > 2 * JUST_AFTER_ZERO else 0.0
 
     def sketch(self, scope: Scope) -> Sketch:
         """The phases in a row, each above its tree."""
@@ -153,6 +154,12 @@ def _encode(plans: list[Plan], scope: Scope) -> tuple[Encoding, list[int]]:
                 components.setdefault(name, len(components))
     encoding, events, trees = Encoding(), itertools.count(), []
     for plan in plans:
+        for name, entry in plan.events:
+            if entry.row.keywords[0] == "basic" and name in components:
+                cause = (
+                    f"a basic event belongs to its phase alone, so this is not the component '{name}' of other phases"
+                )
+                scope.context.warn(cause, entry.row.line.place_of(name))
         steps = [
             encoding.next_phase(components[name], event)
             if entry.row.keywords[0] == "repeat"
