@@ -10,6 +10,8 @@ from pysharpe.values import Floats, Mask, NeedsScalar, Tails
 
 _LATEST = 1e300
 _SECTIONS = 16
+_LEAST_ELASTICITY = 1e-7  # of reliability by time; below it, rounding of 1e-16 moves the time's ninth digit
+_EARLIER = 1e-3  # of the time found: the step over which that is measured
 
 
 def mission_time(distribution: Distribution, reliability: Tails, end: float = np.inf) -> float:
@@ -49,4 +51,8 @@ def mission_time(distribution: Distribution, reliability: Tails, end: float = np
         times = low * (high / low) ** np.linspace(0, 1, _SECTIONS + 1)  # geomspace rounds too coarsely near 1e30
         first = 1 + int(np.argmax(np.append(fallen(times[1:-1]), True)))
         low, high = float(times[first - 1]), float(times[first])
-    return min(high, end)
+    high = min(high, end)
+    p, q = distribution.tails(np.array([high * (1 - _EARLIER)]))
+    if float(np.max(q - r if r < 0.5 else failed - p)) < _EARLIER * _LEAST_ELASTICITY * min(r, failed):
+        raise Fault(f"reliability only tends to {r:.10g}, or passes it so slowly that rounding would decide the time")
+    return high

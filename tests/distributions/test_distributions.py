@@ -114,3 +114,9 @@ def test_a_gen_that_is_no_distribution_gets_a_warning(law):
 
 def test_a_poly_hides_a_built_in():
     assert ask("poly erlang(x) exp(2*x)\n" + block("erlang(4)"), "mean(m)") == close([1 / 8])
+
+
+def test_a_level_that_is_only_approached_has_no_mission_time():
+    assert "only tends to 0.5" in error_of(block("defective(.5, 1)") + "\nexpr mission(.5; m)").message
+    assert ask(block("defective(.5, 1)"), "mission(.5 + 2^(-20); m)") == close([19 * math.log(2)], rel=1e-9)
+    assert ask(block("det(3)"), "mission(.5; m)") == close([3])
