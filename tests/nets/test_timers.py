@@ -241,3 +241,51 @@ def test_a_long_tail_over_a_chain_that_never_rests(units):
     deck = net_text(f"a {units}; x 0; b 29; y 0", timed, (), inputs, outputs)
     lost = mpmath.quad(lambda z: -mpmath.expm1(-0.1 * mpmath.exp(z)) * mpmath.npdf(z), [-12, -3, 0, 3, 12])
     assert ask(deck, "etok(n, a)") == close([units * lost / 0.1 / math.exp(0.5)], 1e-9)
+
+
+def beside_units(units, places, timed, inputs, outputs):
+    """Independent units make the subordinated chain large enough to be uniformized."""
+    timed += "; f dep u 0.01; g dep v 0.01"
+    return net_text(f"{places}; u {units}; v 0", timed, (), f"{inputs}; u f 1; v g 1", f"{outputs}; f v 1; g u 1")
+
+
+def watchdogs(units, rate, ends):
+    """Two timers that are nearly always disabled first. Each leads to an end of its own, or else to the other."""
+    timed = f"ra ind {rate}; rb ind {rate + 1}; ta dist det(1); tb dist det(1); ga ind 1; gb ind 1"
+    inputs = "a ra 1; b rb 1; a ta 1; b tb 1; "
+    if ends:
+        inputs, outputs = inputs + "x ga 1; x gb 1", "ra x 1; rb x 1; ta y 1"
+    else:
+        inputs, outputs = inputs + "x ga 1; y gb 1", "ra x 1; rb y 1; ta b 1; tb a 1"
+    return beside_units(units, "a 0; b 0; x 1; y 0", timed, inputs, outputs + "; ga a 1; gb b 1")
+
+
+@pytest.mark.parametrize("units", [0, 60])
+@pytest.mark.parametrize("ends", [False, True])
+def test_unlikely_outcomes_decide_the_long_run_rightly_or_not_at_all(units, ends):
+    ratio = 1 / math.e if ends else math.e * (1 + 1 / 501) / (1 + 1 / 500)
+    measure = "etok(n, y)" if ends else "etok(n, a) + etok(n, x)"
+    assert ask(watchdogs(units, 500, ends), measure) == close([1 / (1 + ratio)], 1e-9)
+    for rate in (590, 600, 700, 5000):
+        assert "too unlikely" in error_of(watchdogs(units, rate, ends) + f"\nexpr {measure}").message
+
+
+def test_regions_joined_by_two_unlikely_outcomes_in_a_row_are_refused():
+    """Each outcome is accurate, but a direct one that was dropped could outweigh the pair."""
+    timed = "tick dist det(1); ra ind 300 guard #(a) > 0; rb ind 300 guard #(b) > 0"
+    inputs = "a ra #(a); b rb #(b); a tick #(a); b tick #(b)"
+    outputs = "ra a 1; rb b 1; tick a (#(a) == 1) * 2 + (#(b) == 2); tick b (#(b) == 1) * 2 + (#(a) == 2)"
+    deck = net_text("a 1; b 0; v 0", timed, "back ind 1", inputs + "; v back 1", outputs + "; ra v 1; rb v 1")
+    deck = deck.replace("det(1)", "det(1) guard #(v) == 0")
+    assert ask(deck.replace("300", "200"), "prempty(n, a)") == close([0.5])
+    assert "too unlikely" in error_of(deck + "\nexpr prempty(n, a)").message
+
+
+@pytest.mark.parametrize("units", [0, 60])
+@pytest.mark.parametrize("rate", [500, 650, 5000])
+def test_a_timer_that_next_to_never_wins(units, rate):
+    race = "a 1; won 0", f"win dist det(1); lose ind {rate}", "a win 1; a lose 1", "win won 1"
+    assert ask(beside_units(units, *race), "etok(n, won)") == close([math.exp(-rate)], 1e-9)
+    timed = race[1] + "; back ind 1"
+    retried = beside_units(units, "a 1; b 0; won 0", timed, race[2] + "; b back 1", "win won 1; lose b 1; back a 1")
+    assert ask(retried, "etok(n, won)") == close([1])

@@ -11,9 +11,10 @@ from scipy import sparse
 from pysharpe.errors import Fault
 from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.classes import reachable
-from pysharpe.solvers.chains.matrices import Matrix, edge_list, out_rates, rate_matrix
+from pysharpe.solvers.chains.matrices import Matrix, among, edge_list, out_rates, rate_matrix
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.regenerative.banded import banded_stationary
+from pysharpe.solvers.regenerative.rare import FLOOR, RARE, check_classes, check_flows, check_sojourn
 from pysharpe.solvers.regenerative.subordinated import Delay, TooCostly, check, subordinated
 from pysharpe.solvers.watcher import UNWATCHED, Watcher
 from pysharpe.values import Floats, Ints, Mask
@@ -24,8 +25,6 @@ MAX_ITERATIONS = 400
 _STALLED = 8  # iterations that bring no smaller change, after which the embedded chain is formed instead
 _SETTLED = 2e-12  # the relative change, summed over the iterations to come, at which they stop
 _NOISE = 1e-13  # a relative change that is only rounding
-_FLOOR = 1e-215  # of the largest flow: below it, what was dropped as negligible may show
-_RARE = "a timer's outcome is too unlikely for a double, and yet decides the result"
 
 
 class Clock(NamedTuple):
@@ -94,32 +93,44 @@ class Regenerative:
         rates = self._running + self._renewing
         inflow = times @ rates + firings @ self._fired + (0.0 if long_run else self._start)
         outflow = times * out_rates(rates) + firings
-        floor = _FLOOR * max(outflow.max(), (times.max() * out_rates(rates)).max()) + 1e-300
+        floor = FLOOR * max(outflow.max(), (times.max() * out_rates(rates)).max()) + 1e-300
         check(inflow[counted], outflow[counted], "the flows of a marking do not balance", floor)
         return Occupancy(times, firings)
 
     def _direct(self, long_run: bool, budget: float) -> Occupancy:
         embedded = self._embedded = self._embedded or self._embed(budget)
-        process, classes = embedded.process, self.graph.classes
-        own, labels = process.chain.classes, classes.labels[embedded.entries]
-        closed = np.unique(own.labels[own.recurrent])
-        if not classes.recurrent[embedded.entries[own.recurrent]].all() or len(set(labels[own.recurrent])) < len(
-            closed
-        ):
-            raise Fault(_RARE)
-        irreducible = len(closed) == 1 and own.recurrent.all()
-        visits = banded_stationary(process.chain.rates) if long_run and irreducible else None
-        if visits is None:
-            visits = process.limit if long_run else process.sojourn()
+        classes = self.graph.classes
+        labels, visits = classes.labels[embedded.entries], self._visits(embedded, long_run)
         times, firings = visits @ embedded.times, visits @ embedded.ends
         if not long_run:
-            if visits[~self._free[embedded.entries]].sum() * _FLOOR > 1e25:
-                raise Fault(_RARE)
             return Occupancy(times, firings)
         shares = np.bincount(labels, visits, len(times))
         lengths = np.bincount(classes.labels, times, len(times))
         scale = (shares / np.where(lengths > 0, lengths, 1.0))[classes.labels]
         return Occupancy(times * scale, firings * scale)
+
+    def _visits(self, embedded: _Embedded, long_run: bool) -> Floats:
+        """To each state of the embedded chain: its share in the long run, or else their number if it is transient."""
+        process, classes, states = embedded.process, self.graph.classes, embedded.entries
+        counted = np.ones(len(states), bool)
+        if long_run and self.graph.forgets_start and len(classes.transient):
+            # However unlikely each way to the one closed class is, the process gets there.
+            counted = classes.recurrent[states]
+            chain = Chain(among(process.chain.rates, np.flatnonzero(counted)), self._watcher)
+            process, states = Process(chain, np.full(chain.size, 1 / chain.size)), states[counted]
+        kernel, timed = process.chain.rates, ~self._free[states]
+        labels, recurrent = classes.labels[states], classes.recurrent[states]
+        check_classes(kernel, timed, labels, recurrent)
+        visits = process.sojourn() * ~recurrent
+        check_sojourn(visits, timed)
+        if not long_run:
+            return visits
+        irreducible = process.chain.forgets_start and process.chain.classes.recurrent.all()
+        shares = banded_stationary(kernel) if irreducible else None
+        visits = np.zeros(len(counted))
+        visits[counted] = process.limit if shares is None else shares
+        check_flows(kernel, timed, labels, visits[counted])
+        return visits
 
     def _embed(self, budget: float) -> _Embedded:
         """The chain of the moments at which a clock starts. A state without a clock keeps its rates and its time."""
@@ -172,16 +183,16 @@ class Regenerative:
             times = chain.stationary if start is None else chain.sojourn(start)
             starts = times @ self._renewing + (times * rates) @ self._fired + (0.0 if start is None else start)
             spent, firings = self._periods(starts * counted)
-            known = counted & (spent > _FLOOR**1.15 * times.max())
+            known = counted & (spent > FLOOR**1.15 * times.max())
             # Where a clock next to never ends, any rate as slight will do that keeps the chain's edges.
-            better = np.where(known, np.maximum(firings / np.where(known, spent, 1.0), _FLOOR**1.2), rates)
-            matters = counted & (times > _FLOOR * times.max())
+            better = np.where(known, np.maximum(firings / np.where(known, spent, 1.0), FLOOR**1.2), rates)
+            matters = counted & (times > FLOOR * times.max())
             timed = matters & ~self._free
-            flowing = timed & (times * np.maximum(rates, better) > _FLOOR * starts.max())
+            flowing = timed & (times * np.maximum(rates, better) > FLOOR * starts.max())
             gaps = np.append(spent[timed] / times[timed], better[flowing] / rates[flowing])
             changes.append(change := float(np.abs(gaps - 1).max(initial=0.0)))
             if change <= _NOISE or change <= _SETTLED * max(1 - change / changes[-2], 0.1):
-                self._check_connected(matters, times * rates > _FLOOR * starts.max(), start is None)
+                self._check_connected(matters, times * rates > FLOOR * starts.max(), start is None)
                 self._watcher.note(f"timers solved in {len(changes) - 1} iterations")
                 return better
             if len(changes) - np.argmin(changes) > _STALLED:
@@ -200,7 +211,7 @@ class Regenerative:
             ends = self.graph.classes.recurrent
             sound = bool(reachable((sparse.diags_array(likely * 1.0) @ rates).T.tocsr(), ends)[self._start > 0].all())
         if not sound:
-            raise Fault(_RARE)
+            raise Fault(RARE)
 
 
 class _Embedded(NamedTuple):

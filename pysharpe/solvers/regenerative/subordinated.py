@@ -111,6 +111,7 @@ class Uniformized:
         self._blocks: dict[tuple[int, int], Floats] = {}
         self._known: dict[int, Floats] = {}
         self._count = 0  # of steps that are enough from any start, if that is known
+        self._rests = False  # whether the chain is at rest by then
 
     def prepare(self, most: int) -> bool:
         """Whether within so many steps the delay is over, or else the chain is at rest."""
@@ -120,7 +121,7 @@ class Uniformized:
         for count in range(1, min(most, needed, FEW_STEPS + len(moving)) + 1):
             moving = self._step @ moving
             if moving.max() < NEGLIGIBLE:
-                self._count = count
+                self._count, self._rests = count, True
                 break
         return self._count > 0
 
@@ -166,6 +167,8 @@ class Uniformized:
                 ends += end * start
                 times += time * start
                 start = self._transposed @ start
+            if self._rests:  # what still moves is negligible, and would be far less by the end of the delay
+                start[self._moving] = 0.0
             found = ends + weights[-1, 0] * start, times + weights[-1, 1] * start
             if self._count or self._is_enough(start, count, found):
                 return found
