@@ -289,3 +289,17 @@ def test_a_timer_that_next_to_never_wins(units, rate):
     timed = race[1] + "; back ind 1"
     retried = beside_units(units, "a 1; b 0; won 0", timed, race[2] + "; b back 1", "win won 1; lose b 1; back a 1")
     assert ask(retried, "etok(n, won)") == close([1])
+
+
+def storm(size, calm, rate):
+    """A queue that is nearly idle until it is long, and overloaded from then on."""
+    return queue(size, "det(1)", f"{rate} + (30 - {rate}) * (#(q) >= {calm})")
+
+
+def test_a_queue_that_is_stable_both_empty_and_full(monkeypatch):
+    monkeypatch.setattr(banded, "LEAST_EDGES", 0)
+    monkeypatch.setattr(process.Process, "limit", None)
+    # When full, it has room only from a departure until the next arrival.
+    assert ask(storm(310, 20, 1e-6), "srn_exrss(n; full)") == close([29 / 30], 1e-9)
+    for calm in (40, 100):
+        assert "too far apart" in error_of(storm(310, calm, 1e-6) + "\nexpr etok(n, q)").message
