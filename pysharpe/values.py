@@ -33,6 +33,10 @@ class NeedsScalar(Exception):
     """An array reached something that takes one number. The caller goes on one pass at a time."""
 
 
+class ShapesModel(NeedsScalar):
+    """An array reached a count, a name or the range of a loop."""
+
+
 def plain(answer: Answer) -> Value:
     return answer.p if isinstance(answer, Tails) else answer
 
@@ -61,6 +65,13 @@ def varies(held: object) -> bool:
 def scalar(value: Value) -> float:
     if isinstance(value, np.ndarray) and value.ndim:
         raise NeedsScalar
+    return float(value)
+
+
+def shaping(value: Value) -> float:
+    """One number, on which the shape of a model or a loop depends."""
+    if isinstance(value, np.ndarray) and value.ndim:
+        raise ShapesModel
     return float(value)
 
 

@@ -13,7 +13,7 @@ from pysharpe.distributions.basic import INFINITE, ZERO, Constant, Exponential, 
 from pysharpe.distributions.phase import phase_type
 from pysharpe.distributions.structure import order_statistic
 from pysharpe.errors import Fault
-from pysharpe.values import Answer, Tails, Value, anywhere, plain, remainder, scalar
+from pysharpe.values import Answer, Tails, Value, anywhere, plain, remainder, scalar, shaping
 
 SUM_TOLERANCE = 1e-6  # for probabilities that should sum to 1
 _ROUNDING = 1e-13
@@ -46,7 +46,7 @@ def _positive(given: Answer) -> Value:
 
 
 def _count(given: Answer) -> int:
-    value = scalar(plain(given))
+    value = shaping(plain(given))
     _refuse(value, abs(value - round(value)) > 1e-9 or not 0.5 < value <= 1e9, "{} is not a whole number from 1 to 1e9")
     return round(value)
 

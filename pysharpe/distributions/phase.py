@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pysharpe.distributions.base import NO_SPAN, Distribution, Masses, Span
+from pysharpe.distributions.phase_stack import AbsorptionStack, OccupancyStack
 from pysharpe.lazy import lazy
 from pysharpe.solvers.chains.matrices import rate_matrix, unit
 from pysharpe.solvers.chains.process import Chain, Process
+from pysharpe.solvers.chains.stack import ProcessStack
 from pysharpe.values import Floats, Ints, Tails, Value
 
 if TYPE_CHECKING:
@@ -128,6 +130,17 @@ class Reaching(Absorption):
     def derive(self, algebra: Algebra) -> Exponomial:
         reached = super().derive(algebra)
         return reached.scaled(1 / reached.at_infinity())
+
+
+def occupancy(process: Process, states: Ints) -> Distribution:
+    """For a single process or a stack, as is `absorption`."""
+    return OccupancyStack(process, states) if isinstance(process, ProcessStack) else Occupancy(process, states)
+
+
+def absorption(process: Process, states: Ints, given: bool = False) -> Distribution:
+    if isinstance(process, ProcessStack):
+        return AbsorptionStack(process, states, given)
+    return (Reaching if given else Absorption)(process, states)
 
 
 def phase_type(edges: Sequence[tuple[int, int, float]]) -> Absorption:

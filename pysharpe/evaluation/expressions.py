@@ -19,7 +19,7 @@ from pysharpe.syntax import tree
 from pysharpe.syntax.diagnosis import time_hint, trailing_word_hint
 from pysharpe.syntax.reader import STATEMENT_RULES
 from pysharpe.syntax.vocabulary import TOKEN_OF, takes_time
-from pysharpe.values import Answer, NeedsScalar, Tails, Value, plain, scalar, varies
+from pysharpe.values import Answer, NeedsScalar, Tails, Value, plain, scalar, shaping, varies
 
 T = TypeVar("T")
 
@@ -54,21 +54,21 @@ def value(expression: tree.Expression, scope: Scope) -> Value:
 
 
 def number(expression: tree.Expression, scope: Scope) -> float:
-    """A value that shapes a model or a loop, and so must be the same for all passes."""
+    """A value that must be the same for all passes."""
     found = answer(expression, scope)
     return found if type(found) is float else scalar(plain(found))
 
 
 def whole_number(expression: tree.Expression, scope: Scope, what: str, least: int = 0) -> int:
-    found = number(expression, scope)
+    found = shaping(value(expression, scope))
     if abs(found - round(found)) > 1e-9 or round(found) < least:
         raise Fault(f"{what} must be a whole number from {least} up, not {found:.10g}", expression.place())
     return round(found)
 
 
 def steps(bounds: tree.Range, scope: Scope) -> Steps:
-    step = number(bounds.step, scope) if bounds.step else 1.0
-    low, high = number(bounds.low, scope), number(bounds.high, scope)
+    step = shaping(value(bounds.step, scope)) if bounds.step else 1.0
+    low, high = shaping(value(bounds.low, scope)), shaping(value(bounds.high, scope))
     try:
         return Steps(low, high, step, scope.context)
     except Fault as fault:
@@ -87,7 +87,7 @@ def node_value(node: tree.Node, scope: Scope) -> Value:
 def word(written: tree.Word, scope: Scope) -> str:
     if isinstance(written, str):
         return written
-    return "".join([p if isinstance(p, str) else _spelt(scalar(node_value(p, scope))) for p in written.pieces])
+    return "".join([p if isinstance(p, str) else _spelt(shaping(node_value(p, scope))) for p in written.pieces])
 
 
 def _spelt(index: float) -> str:
@@ -223,7 +223,7 @@ def _sum(node: tree.Call, scope: Scope) -> Value:
     index, low, high, term = node.arguments
     if not isinstance(index, tree.Name):
         raise Fault("the first argument of 'sum' is the name of its index")
-    bounds = scalar(node_value(low, scope)), scalar(node_value(high, scope))
+    bounds = shaping(node_value(low, scope)), shaping(node_value(high, scope))
     total: Value = 0.0
     with Steps(*bounds, 1.0, scope.context) as indices:
         for block in indices.blocks():
@@ -298,7 +298,7 @@ def _measure(node: tree.Measure, scope: Scope) -> Answer:
         raise
     found = consult(node, scope, f"measure_{node.name}", time)
     try:
-        if isinstance(found, Tails):  # either may be the same for all passes while the other is not
+        if isinstance(found, Tails):  # if one tail is an array, both must be
             return Tails(finite(found.p + 0 * found.q), finite(found.q + 0 * found.p))
         return finite(found)
     except Fault as fault:

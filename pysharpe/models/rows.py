@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeVar
 
 from pysharpe.distributions.named import probability
 from pysharpe.errors import Fault
-from pysharpe.evaluation.expressions import answer, number, steps, word
+from pysharpe.evaluation.expressions import answer, number, steps, value, word
 from pysharpe.evaluation.scope import Scope
 from pysharpe.limits import MAX_ROWS
 from pysharpe.syntax import tree
 from pysharpe.syntax.written import as_written
-from pysharpe.values import Tails, complement, plain, scalar
+from pysharpe.values import Tails, Value, complement, plain, scalar
 
 T = TypeVar("T")
 
@@ -41,11 +41,15 @@ class Entry(NamedTuple):
 
     def chance(self, scope: Scope) -> Tails:
         """The row's probability with its complement, each one number."""
+        return Tails(*map(scalar, self.chances(scope)))
+
+    def chances(self, scope: Scope) -> Tails:
+        """The same, but perhaps one for each case."""
         given = answer(self.row.values[0], self.scope(scope))
         if type(given) is float and 0 <= given <= 1:
             return Tails(given, 1 - given)
         with at(self.row.values[0]):
-            return Tails(*map(scalar, probability(given)))
+            return probability(given)
 
     def fault(self, message: str, word: str = "", hint: str = "") -> Fault:
         return Fault(message, self.row.line.place_of(word) if word else self.row.line.place(), hint=hint)
@@ -53,7 +57,7 @@ class Entry(NamedTuple):
     def text(self, position: int = 0) -> str:
         """The row's distribution or one of its expressions, as typed."""
         written = as_written(self.row, position)
-        used = [f"{name}={value:g}" for name, value in (self.indices or {}).items() if name in written]
+        used = [f"{name}={point:g}" for name, point in (self.indices or {}).items() if name in written]
         return f"{written} [{', '.join(used)}]" if used else written
 
     def texts(self) -> list[str]:
@@ -104,13 +108,13 @@ def numbers(rows: list[Entry], scope: Scope) -> list[float]:
     return _first_values(rows, scope, number)
 
 
-def numbers_with_complements(rows: list[Entry], scope: Scope) -> list[Tails]:
-    return _first_values(rows, scope, _number_with_complement)
+def values(rows: list[Entry], scope: Scope) -> list[Value]:
+    """The same, but perhaps one for each case."""
+    return _first_values(rows, scope, value)
 
 
-def _number_with_complement(expression: tree.Expression, scope: Scope) -> Tails:
-    found = answer(expression, scope)
-    return Tails(scalar(plain(found)), scalar(complement(found)))
+def values_with_complements(rows: list[Entry], scope: Scope) -> list[Tails]:
+    return [Tails(plain(found), complement(found)) for found in _first_values(rows, scope, answer)]
 
 
 def _first_values(rows: list[Entry], scope: Scope, evaluate: Callable[[tree.Expression, Scope], T]) -> list[T]:

@@ -6,13 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pysharpe.distributions.phase import Absorption
+from pysharpe.distributions.base import Distribution
+from pysharpe.distributions.phase import absorption
 from pysharpe.errors import Fault
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.lifetime import Lifetime, elapsed
 from pysharpe.solvers.chains.classes import reachable
 from pysharpe.solvers.chains.process import Chain, Process
-from pysharpe.values import Answer, Floats, Tails, Value, near_one, plain
+from pysharpe.values import Answer, Floats, Mask, Tails, Value, near_one, plain
 
 
 def expected(measure: Callable[[Floats], Answer], rewards: Answer) -> Answer:
@@ -43,15 +44,15 @@ class Stochastic(Lifetime):
         if not len(chain.classes.absorbing):
             raise Fault(f"'{self.name}' has no absorbing state, so it has no time to failure", hint=hint)
 
-    def absorption(self, scope: Scope, hint: str) -> Absorption:
+    def absorption(self, scope: Scope, hint: str) -> Distribution:
         self.need_absorbing(self.chain(scope), hint)
         process = self.process(scope)
-        return Absorption(process, process.chain.classes.absorbing)
+        return absorption(process, process.chain.classes.absorbing)
 
     def long_run(self, scope: Scope, rewards: Floats) -> Answer:
         chain = self.chain(scope)
         shares = chain.stationary if chain.forgets_start else self.process(scope).limit
-        return Tails(shares @ rewards, shares @ (1 - rewards))
+        return Tails(np.vecdot(shares, rewards), np.vecdot(shares, 1 - rewards))
 
     def rate_at(self, scope: Scope, t: Value, rewards: Floats) -> Answer:
         return _with_complement(lambda rows: self.process(scope).at(elapsed(t), rows), rewards)
@@ -63,7 +64,7 @@ class Stochastic(Lifetime):
         def averages(rows: list[Floats]) -> list[Value]:
             totals = process.at(elapsed(t), rows, accumulated=True)
             return [
-                np.where(t > 0, total / np.where(t > 0, t, 1.0), process.start @ row)
+                np.where(t > 0, total / np.where(t > 0, t, 1.0), np.vecdot(process.starts, row))
                 for total, row in zip(totals, rows, strict=True)
             ]
 
@@ -73,14 +74,18 @@ class Stochastic(Lifetime):
         return self.process(scope).at(elapsed(t), [rewards], accumulated=True)[0]
 
     def total_until_absorption(self, scope: Scope, rewards: Floats) -> Value:
-        return self.counted_rewards(scope, rewards) @ self.process(scope).sojourn()
+        return self.process(scope).earned(self.counted_rewards(scope, rewards))
+
+    def reachable_states(self, scope: Scope) -> Mask:
+        """In any case."""
+        return reachable(self.chain(scope).pattern, np.atleast_2d(self.process(scope).starts).max(axis=0) > 0)
 
     def counted_rewards(self, scope: Scope, rewards: Floats) -> Floats:
         """The rewards that count until absorption."""
         chain = self.chain(scope)
         self.need_absorbing(chain, "")
         if chain.classes.closed:
-            earning = (rewards != 0) & reachable(chain.rates, self.process(scope).start > 0)
+            earning = np.atleast_2d(rewards).any(axis=0) & self.reachable_states(scope)
             if any(earning[states].any() for states in chain.classes.closed):
                 raise Fault(f"the expected reward is infinite: '{self.name}' may earn for ever and not be absorbed")
         return rewards * ~chain.classes.recurrent

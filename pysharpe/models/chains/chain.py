@@ -6,12 +6,13 @@ import itertools
 import math
 from collections.abc import Mapping
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.basic import ZERO, Mixture
-from pysharpe.distributions.phase import Absorption, Occupancy, Reaching
+from pysharpe.distributions.phase import Reaching, absorption, occupancy
 from pysharpe.errors import Fault, counted
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
@@ -20,13 +21,13 @@ from pysharpe.models import slips
 from pysharpe.models.base import parts
 from pysharpe.models.chains.states import Layout, StateModel
 from pysharpe.models.lifetime import elapsed, formula_of
-from pysharpe.models.rows import numbers
+from pysharpe.models.rows import values
 from pysharpe.models.stochastic import Stochastic, expected
-from pysharpe.solvers.chains.classes import reachable
 from pysharpe.solvers.chains.matrices import rate_matrix, unit
-from pysharpe.solvers.chains.process import Chain, Process
+from pysharpe.solvers.chains.process import Chain, Process, process_of
+from pysharpe.solvers.chains.stack import ChainStack, stacked_rates
 from pysharpe.syntax import tree
-from pysharpe.values import Answer, Floats, Ints, Value
+from pysharpe.values import Answer, Floats, Ints, Value, anywhere, scalar
 
 _MTTF_HINT = (
     "for an MTTF, remove the edges that leave the failed states, or mark those 'readf' in a 'fastmttf' section and ask "
@@ -53,21 +54,29 @@ class ChainModel(StateModel, Stochastic):
     def _chain(self, scope: Scope) -> Chain:
         layout = self.layout(scope)
         rates = self.edge_rates(layout, scope)
+        if rates.ndim > 1:
+            return cast(Chain, ChainStack(stacked_rates(len(layout.states), layout.source, layout.target, rates)))
         chain = Chain(rate_matrix(len(layout.states), layout.source, layout.target, rates), scope.context)
         if scope.context.verbose:
             scope.context.note(f"{self.name}: {counted(chain.size, 'state')}, {chain.classes.describe()}")
         return chain
 
     def edge_rates(self, layout: Layout, scope: Scope) -> Floats:
-        rates = numbers(layout.edges, scope)
-        if (least := min(rates)) < 0:
-            raise Fault(f"the rate {least:.10g} is negative", layout.edges[rates.index(least)].row.values[0].place())
-        if not math.isfinite(sum(rates)):
+        """One for each edge, or a row of cases for each."""
+        written: list[Any] = values(layout.edges, scope)
+        if np.ndarray in map(type, written):
+            self.check_stack(scope)
+            written = list(np.broadcast_arrays(*written))
+        rates = np.array(written)
+        if (least := rates.min()) < 0:
+            entry = layout.edges[np.unravel_index(rates.argmin(), rates.shape)[0]]
+            raise Fault(f"the rate {least:.10g} is negative", entry.row.values[0].place())
+        if not math.isfinite(rates.sum() if rates.ndim == 1 else rates.sum(axis=0).max()):
             raise self.fault(f"overflow: the rates of '{self.name}' sum beyond the range of a double")
-        self.review_edges(layout, dict(enumerate(rates)) if layout.exp_rates else {}, scope)
-        return np.array(rates)
+        self.review_edges(layout, {at: rates[at] for at in layout.exp_rates}, scope)
+        return rates
 
-    def review_edges(self, layout: Layout, fixed_rates: Mapping[int, float], scope: Scope) -> None:
+    def review_edges(self, layout: Layout, fixed_rates: Mapping[int, Value], scope: Scope) -> None:
         for entry in layout.self_loops[:_SHOWN_ROWS]:
             more = len(layout.self_loops) - _SHOWN_ROWS if entry is layout.self_loops[:_SHOWN_ROWS][-1] else 0
             others = f", as are {more:,} more" if more > 0 else ""
@@ -77,15 +86,15 @@ class ChainModel(StateModel, Stochastic):
 
     def new_process(self, scope: Scope) -> Process:
         chain = self.chain(scope)
-        return Process(chain, self.start(scope, chain.rates))
+        return process_of(chain, self.start(scope, chain.pattern))
 
     def until(self, scope: Scope, states: Ints, given: bool = False) -> Distribution:
         """The time until some states are first reached, perhaps given that they are."""
-        return (Reaching if given else Absorption)(self.process(scope).stopped_at(states), states)
+        return absorption(self.process(scope).stopped_at(states), states, given)
 
     def within(self, scope: Scope, states: Ints) -> Distribution:
         """The probability of being in some states."""
-        return Occupancy(self.process(scope), states)
+        return occupancy(self.process(scope), states)
 
     def leaving(self, scope: Scope, state: str) -> Distribution:
         """The time until a state is left, given that it is entered."""
@@ -95,9 +104,9 @@ class ChainModel(StateModel, Stochastic):
     def is_absorbing(self, scope: Scope, state: str) -> bool:
         return self.state(scope, state) in self.chain(scope).classes.absorbing
 
-    def chance_of_entering(self, scope: Scope, state: str, needed: bool = False) -> float:
-        chance = float(self.until(scope, np.array([self.state(scope, state)])).limit().p)
-        if needed and chance == 0:
+    def chance_of_entering(self, scope: Scope, state: str, needed: bool = False) -> Value:
+        chance = self.until(scope, np.array([self.state(scope, state)])).limit().p
+        if needed and anywhere(chance == 0):
             raise Fault(f"the state '{state}' is never entered, so nothing can be given that it is")
         return chance
 
@@ -118,7 +127,7 @@ class ChainModel(StateModel, Stochastic):
             return super().timed(scope, state)
         self.need_acyclic(scope, f"'{state}' is not absorbing, so its mean and variance are")
         chance = self.until(scope, np.array([self.state(scope, state)])).limit()
-        return Mixture([(chance.p, self.leaving(scope, state)), (chance.q, ZERO)]) if chance.p else ZERO
+        return Mixture([(chance.p, self.leaving(scope, state)), (chance.q, ZERO)]) if scalar(chance.p) else ZERO
 
     def need_acyclic(self, scope: Scope, what: str) -> None:
         if not self.chain(scope).classes.acyclic:
@@ -141,7 +150,7 @@ class ChainModel(StateModel, Stochastic):
     def _review_absorption(self, scope: Scope) -> None:
         chain = self.chain(scope)
         ends = chain.classes.absorbing
-        if chain.classes.closed and not reachable(chain.rates, self.start(scope, chain.rates) > 0)[ends].any():
+        if chain.classes.closed and not self.reachable_states(scope)[ends].any():
             state = list(self.layout(scope).states)[ends[0]]
             scope.context.warn(
                 f"'{state}' is absorbing, which makes prob the probability of ever visiting a state, though '{state}' "
@@ -164,7 +173,7 @@ class ChainModel(StateModel, Stochastic):
             return
         asked = {(model, part) for measure, model, part in scope.context.questions() if measure == "prob"}
         if asked.isdisjoint(itertools.product((self.name, ""), (state, ""))) and (
-            0 < self.chance_of_entering(scope, state) < 1 - _SLIGHT
+            anywhere(((chance := self.chance_of_entering(scope, state)) > 0) & (chance < 1 - _SLIGHT))
         ):
             scope.context.warn(
                 f"the distribution of '{state}' in '{self.name}' is given that it is reached, though it may be missed; "
@@ -178,14 +187,14 @@ class ChainModel(StateModel, Stochastic):
         return expected(partial(self.rate_at, scope, t), self.rewards_with_complements(scope))
 
     def measure_cexrt(self, scope: Scope, t: Value) -> Answer:
-        return self.total_until(scope, t, self.rewards(scope))
+        return self.total_until(scope, t, self.reward_rows(scope))
 
     def measure_cexrinf(self, scope: Scope) -> Answer:
-        return self.total_until_absorption(scope, self.rewards(scope))
+        return self.total_until_absorption(scope, self.reward_rows(scope))
 
     def measure_fastmttf(self, scope: Scope) -> Answer:
         failing = self.until(scope, self.failure_states(scope))
-        if failing.masses().infinite > 0 and failing.masses().finite > 0:
+        if anywhere((failing.masses().infinite > 0) & (failing.masses().finite > 0)):
             scope.context.warn(f"'{self.name}' may never reach a 'readf' state; the mean is given that it does")
         return failing.mean()
 
@@ -195,7 +204,7 @@ class ChainModel(StateModel, Stochastic):
             return super().show_cdf(scope)
         if not self.is_absorbing(scope, state):
             return [formula_of(self.distribution(scope, state), "transient", self.name, state)]
-        if chance := self.chance_of_entering(scope, state):
+        if chance := scalar(self.chance_of_entering(scope, state)):
             return [formula_of(self.distribution(scope, state), "absorbing", self.name, state, chance)]
         return [Formula("absorbing", self.name, state, (), 0.0)]
 
@@ -204,6 +213,6 @@ class ChainModel(StateModel, Stochastic):
         if self.is_absorbing(scope, state):
             return self.show_cdf(scope, state)
         self.need_acyclic(scope, "'lcdf' is")
-        if chance := self.chance_of_entering(scope, state):
+        if chance := scalar(self.chance_of_entering(scope, state)):
             return [formula_of(self.leaving(scope, state), "leaving", self.name, state, chance)]
         return [Formula("leaving", self.name, state, (), 0.0)]

@@ -17,6 +17,8 @@ from pysharpe.values import Answer, Floats, Value
 
 
 class Markov(ChainModel):
+    stacks = True
+
     def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
         super().__init__(name, definition)
         self._earned = Memo(self.new_earned, lambda _: 2_000_000)

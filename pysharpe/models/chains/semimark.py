@@ -28,6 +28,8 @@ _NEAR = 0.1  # to 1, from where 1 - x would lose a digit, so that the complement
 
 
 class SemiMarkov(Markov):
+    stacks = False
+
     def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
         super().__init__(name, definition)
         self._kernels = Memo(self._kernel, lambda _: 200_000)

@@ -14,11 +14,23 @@ from pysharpe.evaluation.scope import Scope
 from pysharpe.models import slips
 from pysharpe.models.base import parts
 from pysharpe.models.lifetime import Lifetime
-from pysharpe.models.rows import Entry, entries, numbers_with_complements
+from pysharpe.models.rows import Entry, entries, values_with_complements
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
 from pysharpe.solvers.chains.matrices import Matrix, unit
+from pysharpe.solvers.chains.stack import check_size
 from pysharpe.syntax import tree
-from pysharpe.values import Answer, Floats, Ints, Tails, complement, knows_complement, plain
+from pysharpe.values import (
+    Answer,
+    Floats,
+    Ints,
+    NeedsScalar,
+    Tails,
+    anywhere,
+    complement,
+    knows_complement,
+    plain,
+    varies,
+)
 
 _ZERO = Tails(0.0, 1.0)
 
@@ -33,11 +45,13 @@ class Layout(NamedTuple):
 
 
 class StateModel(Lifetime):
+    stacks = False  # whether rates, rewards and initial probabilities may be arrays, with a row for each case
+
     def __init__(self, name: str, definition: tree.ModelDefinition) -> None:
         super().__init__(name, definition)
         self._layouts = Memo(self._layout, lambda layout: 30 * len(layout.edges))
         self._rewards = Memo(self._known_rewards, lambda rewards: 2 * np.size(plain(rewards)))
-        self._starts = Memo(self._given_start, lambda start: 0 if start is None else len(start))
+        self._starts = Memo(self._given_start, lambda start: 0 if start is None else start.size)
 
     def layout(self, scope: Scope) -> Layout:
         return self._layouts.get(scope)
@@ -68,15 +82,32 @@ class StateModel(Lifetime):
         given: dict[int, Tails] = {}
         for entry, value in zip(rows, values(rows), strict=True):
             state = self.find(states, entry.words[0], "state", entry.row)
-            if state in given and given[state].p != value.p:
+            if state in given and anywhere(given[state].p != value.p):
                 cause = f"the state '{entry.words[0]}' is listed twice; the last value counts"
                 scope.context.warn(cause, entry.row.line.place())
             given[state] = value
+        if any(map(varies, (default, *given.values()))):
+            self.check_stack(scope)
+            columns = [tail for state in range(len(states)) for tail in given.get(state, default)]
+            return np.reshape(np.broadcast_arrays(*columns), (len(states), 2, -1)).transpose(1, 2, 0)
         table = np.repeat(np.array(default)[:, None], len(states), axis=1)
         table[:, list(given)] = [value.p for value in given.values()], [value.q for value in given.values()]
         return table
 
+    def check_stack(self, scope: Scope) -> None:
+        """A time-dependent rate above follows this model through its times one by one."""
+        if not self.stacks or scope.context.trace is not None:
+            raise NeedsScalar
+        check_size(1, len(self.layout(scope).states))
+
     def rewards(self, scope: Scope) -> Floats:
+        """One for each state."""
+        if (rewards := self.reward_rows(scope)).ndim > 1:
+            raise NeedsScalar
+        return rewards
+
+    def reward_rows(self, scope: Scope) -> Floats:
+        """The same, or a row of them for each case."""
         return np.asarray(plain(self._rewards.get(scope)))
 
     def rewards_with_complements(self, scope: Scope) -> Answer:
@@ -92,8 +123,8 @@ class StateModel(Lifetime):
         heading = entries(self.section("default_reward"), scope)
         if not heading:
             scope.context.warn(f"'{self.name}' has no reward section, so every reward is 0")
-        default = numbers_with_complements(heading, scope)[0] if heading and heading[0].row.values else _ZERO
-        return self._by_state(scope, "rewards", default, lambda rows: numbers_with_complements(rows, scope))
+        default = values_with_complements(heading, scope)[0] if heading and heading[0].row.values else _ZERO
+        return self._by_state(scope, "rewards", default, lambda rows: values_with_complements(rows, scope))
 
     def start(self, scope: Scope, rates: Matrix) -> Floats:
         """The initial probabilities. Only their users call this, since SHARPE's GUI writes all zeros for others."""
@@ -117,12 +148,13 @@ class StateModel(Lifetime):
     def _given_start(self, scope: Scope) -> Floats | None:
         if not (section := self.section("initial")):
             return None
-        start = self._by_state(scope, "initial", _ZERO, lambda rows: [entry.chance(scope) for entry in rows])[0]
-        if abs((total := start.sum()) - 1) > SUM_TOLERANCE * (1 + 1e-9):
+        start = self._by_state(scope, "initial", _ZERO, lambda rows: [entry.chances(scope) for entry in rows])[0]
+        totals = start.sum(axis=-1, keepdims=True)
+        if abs((total := totals.flat[np.abs(totals - 1).argmax()]) - 1) > SUM_TOLERANCE * (1 + 1e-9):
             raise Fault(
                 f"the initial probabilities of '{self.name}' sum to {total:.10g}, not 1", section[0].line.place()
             )
-        return start / total
+        return start / totals
 
     def failure_states(self, scope: Scope) -> Ints:
         """The states that the `fastmttf` section marks `readf`."""
@@ -138,7 +170,7 @@ class StateModel(Lifetime):
     @parts("state")
     def measure_sreward(self, scope: Scope, state: str) -> Answer:
         rewards, at = self._rewards.get(scope), self.state(scope, state)
-        return Tails(np.asarray(plain(rewards))[at], np.asarray(complement(rewards))[at])
+        return Tails(np.take(plain(rewards), at, -1), np.take(complement(rewards), at, -1))
 
     def sketch(self, scope: Scope) -> Sketch:
         layout = self.layout(scope)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from pysharpe.solvers.chains.matrices import (
     unit,
     without_exits,
 )
+from pysharpe.solvers.chains.stack import ChainStack, ProcessStack, check_size
 from pysharpe.solvers.chains.transient import Transient
 from pysharpe.solvers.watcher import UNWATCHED, Watcher
 from pysharpe.values import Floats, Ints, Value
@@ -27,7 +29,7 @@ from pysharpe.values import Floats, Ints, Value
 
 class Chain:
     def __init__(self, rates: Matrix, watcher: Watcher = UNWATCHED) -> None:
-        self.rates = rates
+        self.rates = self.pattern = rates  # `pattern` only for which edges there are, which a stack has too
         self.watcher = watcher
         self.size: int = rates.shape[0]
         self.classes = classify(rates)
@@ -115,6 +117,15 @@ class Process:
         shares = np.bincount(labels, self.entries * chain.classes.recurrent)
         return chain.stationary * (shares / shares.sum())[labels]
 
+    @property
+    def starts(self) -> Floats:
+        """`start`, by the name that a stack has for it too."""
+        return self.start
+
+    def earned(self, rewards: Floats) -> Value:
+        """The expected reward in transient states."""
+        return np.vecdot(self.sojourn(), rewards)
+
     def stopped_at(self, states: Ints) -> Process:
         """The process that ends on reaching any of the states."""
         if states is self.chain.classes.absorbing or not self.chain.totals[states].any():
@@ -145,6 +156,22 @@ class Process:
         return self._transient.solve(times, rewards, accumulated)
 
     def at(self, time: Value, rewards: list[Floats], accumulated: bool = False) -> list[Value]:
-        """For each vector of reward rates, the expected rate at a time, or the total until then."""
+        """For each vector of reward rates, the expected rate at a time, or the total until then.
+
+        A vector may have a row for each case.
+        """
         times = np.asarray(time, float)
+        if any(each.ndim > 1 for each in rewards):
+            check_size(1, self.chain.size)
+            vectors = self._solve(times.ravel(), np.eye(self.chain.size), accumulated).T
+            return [np.vecdot(vectors, each) for each in rewards]
         return list(self._solve(times.ravel(), np.array(rewards, float), accumulated).reshape(-1, *times.shape))
+
+
+def process_of(chain: Chain, start: Floats) -> Process:
+    """A stack if either has many cases. That stands in for a process, and raises `NeedsScalar` where it cannot."""
+    if isinstance(chain, ChainStack):
+        return cast(Process, ProcessStack(chain, start))
+    return (
+        Process(chain, start) if start.ndim == 1 else cast(Process, ProcessStack(ChainStack(chain.rates[None]), start))
+    )
