@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Mapping
-from typing import Literal
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -20,6 +22,9 @@ from pysharpe.report.records import Record, records_of
 from pysharpe.report.text import TextReport
 from pysharpe.syntax.tree import ParsedDeck
 from pysharpe.values import Floats
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 def load(path: str | os.PathLike[str]) -> Deck:
@@ -89,9 +94,56 @@ class Deck:
 
     def evaluate(self, expression: str, /, **values: ArrayLike) -> float | Floats:
         """As `Run.evaluate`, without working out what the deck prints."""
-        session = Session(self._parsed, Options(), None, _Warner())
+        return queries.evaluate(self._defined(_Warner()), expression, values)
+
+    def _defined(self, monitor: events.Monitor) -> Session:
+        session = Session(self._parsed, Options(), None, monitor)
         session.run_deck()
-        return queries.evaluate(session, expression, values)
+        return session
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The names that the top level binds, with their last values."""
+        from pysharpe.studies.queries import parameters
+
+        return parameters(self._parsed, Options())
+
+    @property
+    def models(self) -> Mapping[str, str]:
+        """The kind of each model, such as "markov", by its name."""
+        return queries.kinds(self._defined(events.Monitor()))
+
+    def vary(self, expression: str, /, **values: ArrayLike | Executor) -> float | Floats:
+        """As `evaluate`, but the values act as `--set`, so what is bound from them follows.
+
+        Slow cases that cannot be solved together go to `executor=`, if one is given.
+        """
+        from pysharpe.studies.queries import vary
+
+        given: dict[str, Any] = values
+        spread = None
+        if hasattr(executor := given.get("executor"), "submit"):
+            from pysharpe.batching import spread as workers
+
+            spread = functools.partial(workers.spread, given.pop("executor"))
+        elif executor is None:
+            given.pop("executor", None)
+        return vary(self._parsed, expression, given, _Warner(), spread)
+
+    def sensitivity(self, expression: str, /) -> Mapping[str, Sensitivity]:
+        """For each parameter, by the falling size of its elasticity."""
+        from pysharpe.studies.queries import effects
+
+        found = effects(self._parsed, expression, _Warner())
+        return {each.parameter: Sensitivity(derivative=each.derivative, elasticity=each.elasticity) for each in found}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Sensitivity:
+    """df/dp, and p/f times that. Each is None where there is none."""
+
+    derivative: float | None
+    elasticity: float | None
 
 
 class Run:

@@ -8,7 +8,9 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from pysharpe.errors import DeckWarning
-from pysharpe.values import Floats, Value
+from pysharpe.values import Floats, Ints, Value
+
+LEVELS = ("0.025", "0.05", "0.5", "0.95", "0.975")  # of the quantiles of an uncertain result
 
 
 class Style(NamedTuple):
@@ -120,8 +122,75 @@ class Products(NamedTuple):
     products: tuple[tuple[tuple[str, bool], ...], ...]
 
 
+class Output(NamedTuple):
+    """One value that a deck prints: an item of `expr` in one pass of its loops, or a row of `eval`."""
+
+    label: str
+    origin: Origin
+
+
+class Swept(NamedTuple):
+    """A parameter of a sweep, with the number of its values."""
+
+    name: str
+    size: int
+    log: bool
+
+
+class Sweep(NamedTuple):
+    """Some cases of a sweep, in order. Each is a row of `points`, by axis, and of `values`, by output."""
+
+    axes: tuple[Swept, ...]
+    points: Floats
+    outputs: tuple[Output, ...]
+    values: Floats
+
+
+class Effect(NamedTuple):
+    """What a parameter does to a result. None means that there is no such number. `error` is the derivative's."""
+
+    parameter: str
+    value: float
+    derivative: float | None
+    elasticity: float | None
+    error: float | None
+
+
+class Sensitivity(NamedTuple):
+    """One printed value, with the effects on it by falling size."""
+
+    label: str
+    value: float
+    effects: tuple[Effect, ...]
+
+
+class Statistic(NamedTuple):
+    """A figure from a sample, with its standard error."""
+
+    value: float
+    error: float
+
+
+class Histogram(NamedTuple):
+    edges: Floats
+    counts: Ints
+    log: bool  # whether the edges are evenly spaced in their logarithm
+
+
+class Uncertainty(NamedTuple):
+    """The distribution of one printed value. The keys of `quantiles` are `LEVELS`."""
+
+    label: str
+    samples: int
+    mean: Statistic
+    deviation: Statistic
+    quantiles: dict[str, Statistic]
+    histogram: Histogram
+
+
 Shown: TypeAlias = Formula | MinimalSets | Products
-Event: TypeAlias = Values | Text | Pass | Binding | Passes | Table | Shown
+Study: TypeAlias = Sweep | Sensitivity | Uncertainty
+Event: TypeAlias = Values | Text | Pass | Binding | Passes | Table | Shown | Study
 
 
 class Report(Protocol):

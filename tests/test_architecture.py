@@ -10,8 +10,8 @@ from pysharpe.models.base import Shape
 from pysharpe.syntax.kinds import KINDS
 from pysharpe.syntax.vocabulary import TOKEN_OF
 
-LAYERS = ["solvers", "distributions", "syntax", "formats", "evaluation", "models", "interpreter", "report"]
-LAYERS += ["runner", "api", "batching", "cli", "__init__", "__main__"]
+LAYERS = ["solvers", "distributions", "syntax", "formats", "evaluation", "models", "interpreter", "studies"]
+LAYERS += ["report", "runner", "batching", "api", "fitting", "cli", "__init__", "__main__"]
 
 
 def rank(name):

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import time
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pysharpe.errors import DeckError, DeckWarning, Place, counted
 from pysharpe.events import Collector
 from pysharpe.files import encoded
 from pysharpe.interpreter.options import Options
 from pysharpe.syntax.tree import ParsedDeck
+
+if TYPE_CHECKING:
+    from pysharpe.studies.cases import Cases
 
 
 class Job(NamedTuple):
@@ -18,6 +21,7 @@ class Job(NamedTuple):
     output_format: str
     exponent_digits: int
     deck: ParsedDeck | None = None  # for a worker that may not see the file
+    cases: Cases | None = None  # of a study, whose results are then the output
 
 
 class Outcome(NamedTuple):
@@ -41,6 +45,11 @@ def run_job(job: Job) -> Outcome:
 
     start = time.perf_counter()
     deck = job.deck or parse_file(job.path)
+    if job.cases is not None:
+        from pysharpe.batching.transport import packed
+        from pysharpe.studies.cases import Chunk, run_chunk
+
+        return Outcome(packed(run_chunk(Chunk(deck, job.options, job.cases))), None)
     output, collector = bytearray(), Collector()
     document = open_document(job.output_format, job.exponent_digits, lambda text: output.extend(encoded(text)), [deck])
     error = run_into([document], deck, job.options, collector)

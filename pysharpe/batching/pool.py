@@ -146,7 +146,7 @@ def outcomes_from(executor: Executor, jobs: Iterable[Job], timeout: float | None
 
     def submit(job: Job) -> Future[bytes]:
         try:
-            return executor.submit(_run_for, packed(job._replace(deck=parse_file(job.path))), timeout)
+            return executor.submit(_run_for, packed(job._replace(deck=job.deck or parse_file(job.path))), timeout)
         except Exception as error:  # a pool that an earlier deck has broken
             refused: Future[bytes] = Future()
             refused.set_exception(error)

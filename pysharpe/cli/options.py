@@ -60,7 +60,7 @@ def _matches(path: str) -> list[str]:
     ]
 
 
-def _together(*options: Callable[[F], F]) -> Callable[[F], F]:
+def together(*options: Callable[[F], F]) -> Callable[[F], F]:
     def decorate(command: F) -> F:
         for option in reversed(options):
             command = option(command)
@@ -90,7 +90,7 @@ output_format = click.option(
     default="text",
     help="SHARPE's transcript, or data in full precision. [text]",
 )
-running = _together(
+running = together(
     overrides,
     click.option("--strict", is_flag=True, help="Exit with 2 if there is a warning."),
     click.option(
@@ -110,7 +110,7 @@ running = _together(
         help="SHARPE's choices of algorithm: accepted, with no effect.",
     ),
 )
-many_decks = _together(
+many_decks = together(
     click.argument("paths", metavar="PATH...", nargs=-1, required=True, callback=expanded),
     click.option(
         "--pattern",
@@ -128,7 +128,9 @@ many_decks = _together(
 
 def run_options(given: dict[str, Any]) -> Options:
     limits = Limits(passes=given["max_passes"], states=given["max_states"], nodes=given["max_nodes"])
-    return Options(given["overrides"], limits, given.get("verbose", False), given["uncond"])
+    return Options(
+        given["overrides"], limits, given.get("verbose", False), given["uncond"], given.get("expressions", ())
+    )
 
 
 def read_source(path: str) -> tuple[str, str]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pysharpe.cli import options
+from pysharpe.cli import options, study
 from pysharpe.cli.console import Console
 from pysharpe.cli.earlier import EarlierDecks
 from pysharpe.errors import DeckWarning, Fault, Place
@@ -25,12 +25,15 @@ Other commands, each with its own --help:
   check  Compare decks with their reference transcripts.
   batch  Run many decks into a folder of results.
   draw   Write a model as Graphviz DOT.
+  fit    Fit software growth models to failure data.
 
 \b
 Examples:
   pysharpe model.in
   pysharpe model.in --set lambda=2e-4 --output-format csv > results.csv
   pysharpe model.in --plot curves.png
+  pysharpe model.in --sensitivity
+  pysharpe model.in --expr "mean(m)" --sweep lambda=1e-6:1e-3:31:log
   pysharpe project.rgl --as-deck > project.in
   pysharpe check decks/ --junit report.xml
 
@@ -43,12 +46,16 @@ Exit status: 0 for success, 1 for a mismatch in check, 2 for a bad deck or call.
 @options.output_format
 @click.option("--plot", "plot_file", metavar="FILE", help="Draw the loops and tables as .png, .svg or .pdf.")
 @click.option("--as-deck", is_flag=True, help="Print the deck that a GUI project stands for, and do not run it.")
+@study.options
 @options.running
 @click.option("-v", "--verbose", is_flag=True, help="Note each model's size and method on stderr.")
 @click.version_option(__version__, "--version", message="pysharpe %(version)s")
 def command(paths: tuple[str, ...], output_format: str, plot_file: str | None, **given: Any) -> int:
     """Run SHARPE decks or GUI projects, each on its own and in order. With no DECK, or with -, read standard input."""
+    plan = study.plan(given)
     if given["as_deck"]:
+        if plan or given["expressions"]:
+            raise click.UsageError("--as-deck does not run the deck, so it cannot go with a study or --expr")
         if len(paths) > 1 or plot_file or output_format != "text" or given["overrides"]:
             raise click.UsageError("--as-deck takes one file, and cannot go with --set, --plot or --output-format")
         return _print_deck(paths[0] if paths else "-", given["strict"])
@@ -61,11 +68,15 @@ def command(paths: tuple[str, ...], output_format: str, plot_file: str | None, *
             console.note(f"Reading a deck from the terminal until {keys}. For help: pysharpe --help")
         decks: Any = map(options.read_deck, paths or ["-"])
         decks = list(decks) if output_format == "csv" else decks
-        document = open_document(output_format, int(given["exponent_digits"]), console.write, decks)
+        document = open_document(
+            output_format, int(given["exponent_digits"]), console.write, [] if given["expressions"] else decks, plan
+        )
         documents = [document, plot] if plot else [document]
         collector, earlier = Collector(console), EarlierDecks()
         for deck in decks:
-            if error := run_into(documents, deck, options.run_options(given), collector):
+            if error := run_into(
+                documents, deck, options.run_options(given), collector, plan, study.workers(given["jobs"])
+            ):
                 console.note(str(earlier.explained(error)))
                 failed = True
             earlier.add(deck)

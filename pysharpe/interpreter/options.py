@@ -13,3 +13,4 @@ class Options(NamedTuple):
     limits: Limits = Limits()
     verbose: bool = False
     uncond: bool = False  # the default for semi-Markov chains
+    expressions: tuple[str, ...] = ()  # printed after the last statement, in place of all that the deck prints

@@ -14,11 +14,15 @@ from pysharpe.syntax.source import Line
 
 
 def parse_overrides(
-    deck: tree.ParsedDeck, given: Mapping[str, float | str], strict: bool, monitor: Monitor
+    deck: tree.ParsedDeck,
+    given: Mapping[str, float | str],
+    asked: tuple[tree.Expression, ...] | None,
+    monitor: Monitor,
 ) -> dict[str, tree.Expression]:
+    """Each name must be of use to the deck or to what is `asked` of it, unless that is still to come."""
     parsed = {name: _expression(name, value, deck, monitor) for name, value in given.items()}
-    if strict:
-        require_used(parsed, deck, tuple(parsed.values()))
+    if asked is not None:
+        require_used(parsed, deck, (*parsed.values(), *asked))
     return parsed
 
 

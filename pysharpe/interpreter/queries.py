@@ -12,12 +12,10 @@ from pysharpe.evaluation.expressions import at_once, number, value
 from pysharpe.evaluation.passes import BLOCK
 from pysharpe.evaluation.scope import MODEL
 from pysharpe.interpreter.overrides import require_used
-from pysharpe.interpreter.session import Session
+from pysharpe.interpreter.session import EXPRESSION, Session
 from pysharpe.sketch import Sketch
 from pysharpe.syntax.parser import parse_expression
 from pysharpe.values import Floats, Value
-
-_SOURCE = "<expression>"
 
 
 def evaluate(session: Session, text: str, given: Mapping[str, ArrayLike]) -> Value:
@@ -28,11 +26,11 @@ def evaluate(session: Session, text: str, given: Mapping[str, ArrayLike]) -> Val
     shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     flat = {name: np.broadcast_to(array, shape).ravel() for name, array in arrays.items() if array.ndim}
     with session.guarded():
-        expression = parse_expression(text, _SOURCE, session.deck.functions, session.scope.context.monitor.warning)
+        expression = parse_expression(text, EXPRESSION, session.deck.functions, session.scope.context.monitor.warning)
         require_used(arrays, session.deck, (expression, *session.overrides.values()))
         for name, array in arrays.items():
             if not np.isfinite(array).all():
-                raise Fault(f"'{name}' is not finite", Place(_SOURCE))
+                raise Fault(f"'{name}' is not finite", Place(EXPRESSION))
         session.derivations.review_hiding(arrays, (expression,), "evaluate", expression.place())
         scope = session.scope.isolated().with_shared({n: float(a) for n, a in arrays.items() if not a.ndim})
         if not shape:
@@ -48,6 +46,10 @@ def evaluate(session: Session, text: str, given: Mapping[str, ArrayLike]) -> Val
                 )
             results[start : start + BLOCK] = found
         return results.reshape(shape)
+
+
+def kinds(session: Session) -> dict[str, str]:
+    return {name: session.scope.shared.get(MODEL + name).definition.kind for name in session.scope.names(MODEL)}
 
 
 def sketches(session: Session, name: str | None) -> list[Sketch]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from types import SimpleNamespace
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 from pysharpe import events
 from pysharpe.errors import DeckError, DeckWarning
 from pysharpe.report.document import Document
-from pysharpe.report.records import named_indices, records_of
+from pysharpe.report.records import named_indices, records_of, tidy_label
 from pysharpe.syntax import tree
 from pysharpe.version import __version__
 
@@ -23,6 +23,8 @@ FORMAT_VERSION = 1
 _NOT_TEXT = re.compile(r"\s*[=+\-@']|[\t\r]|[\W\d_eE]+$|(?i:true|false)$")
 _TOO_LONG = 10**4300  # Python's default limit on the digits of an integer as text
 _COLUMNS = ("file", "line", "label", "value")
+_SENSITIVITY = ("parameter", "derivative", "elasticity")
+_UNCERTAINTY = ("samples", "mean", "standard_error", "deviation")
 
 
 class JsonDocument(Document):
@@ -68,15 +70,13 @@ def _items(event: events.Event, origin: events.Origin) -> Iterator[dict[str, Any
         case events.Passes():
             for single, source in events.single_passes(event, origin):
                 yield from _items(single, source)
-        case events.Values() | events.Table():
-            for record in records_of(event, origin):
-                yield {
-                    "type": "value",
-                    "label": record.label,
-                    "value": record.value,
-                    **where,
-                    "indices": record.indices,
-                }
+        case events.Values() | events.Table() | events.Sweep():
+            for r in records_of(event, origin):
+                place = {"indices": r.indices, "file": r.file, "line": r.line}
+                yield {"type": "value", "label": r.label, "value": r.value, **place}
+        case events.Sensitivity() | events.Uncertainty():
+            for fields in _study_fields(event):
+                yield {"type": type(event).__name__.lower(), "label": tidy_label(event.label), **fields, **where}
         case events.Text(text):
             yield {"type": "text", "text": text, **where}
         case events.Binding(name, value):
@@ -103,14 +103,37 @@ def _items(event: events.Event, origin: events.Origin) -> Iterator[dict[str, Any
             yield {"type": "products", "model": model, "products": factors, **where}
 
 
-class CsvDocument(Document):
-    """One row for each number, and a column for each loop index of the decks."""
+def _study_fields(event: events.Sensitivity | events.Uncertainty) -> list[dict[str, Any]]:
+    if isinstance(event, events.Sensitivity):
+        return [{name: getattr(effect, name) for name in _SENSITIVITY} for effect in event.effects]
+    quantiles = {level: found.value for level, found in event.quantiles.items()}
+    figures = event.samples, *event.mean, event.deviation.value
+    return [{**dict(zip(_UNCERTAINTY, figures, strict=True)), "quantiles": quantiles}]
 
-    def __init__(self, write: Callable[[str], object], decks: Iterable[tree.ParsedDeck]) -> None:
+
+class CsvDocument(Document):
+    """One row for each number, and a column for each swept parameter and each loop index of the decks.
+
+    Sensitivity and uncertainty have their own columns in place of `value`.
+    """
+
+    def __init__(
+        self,
+        write: Callable[[str], object],
+        decks: Iterable[tree.ParsedDeck],
+        swept: Sequence[str] = (),
+        sensitivity: bool = False,
+        uncertainty: bool = False,
+    ) -> None:
         self._write = write
-        self._indices = list(dict.fromkeys(name for deck in decks for name in _index_names(deck.statements)))
-        headings = [f"index {name}" if name in _COLUMNS else name for name in self._indices]
-        write(",".join([*_COLUMNS[:-1], *headings, _COLUMNS[-1]]) + "\n")
+        outer = tuple((name, 0.0) for name in swept)
+        self._indices = list(
+            dict.fromkeys([*swept, *(n for deck in decks for n in _index_names(deck.statements, outer))])
+        )
+        self._fields = [*_SENSITIVITY * sensitivity, *(_UNCERTAINTY + events.LEVELS) * uncertainty] or ["value"]
+        last = [f"quantile {name}" if name in events.LEVELS else name for name in self._fields]
+        headings = [f"index {name}" if name in (*_COLUMNS, *last) else name for name in self._indices]
+        write(",".join([*_COLUMNS[:-1], *headings, *last]) + "\n")
 
     def write(self, event: events.Event, origin: events.Origin) -> None:
         if isinstance(event, (events.Formula, events.MinimalSets, events.Products)):
@@ -119,6 +142,12 @@ class CsvDocument(Document):
         writer = csv.writer(SimpleNamespace(write=lines.append), quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
         for r in records_of(event, origin):
             writer.writerow([_text(r.file), r.line, _text(r.label), *map(r.indices.get, self._indices), r.value])
+        if isinstance(event, (events.Sensitivity, events.Uncertainty)):
+            head = [_text(origin.file), origin.line, _text(tidy_label(event.label))]
+            head += map(named_indices(origin.indices).get, self._indices)
+            for fields in _study_fields(event):
+                cells = map((fields | fields.get("quantiles", {})).get, self._fields)
+                writer.writerow([*head, *(_text(cell) if isinstance(cell, str) else cell for cell in cells)])
         self._write("".join(lines))
 
 

@@ -48,3 +48,9 @@ def records_of(event: events.Event, origin: events.Origin) -> Iterator[Record]:
     elif isinstance(event, events.Passes):
         for single, source in events.single_passes(event, origin):
             yield from records_of(single, source)
+    elif isinstance(event, events.Sweep):
+        names = [axis.name for axis in event.axes]
+        for points, values in zip(event.points.tolist(), event.values.tolist(), strict=True):
+            for (label, source), value in zip(event.outputs, values, strict=True):
+                indices = (*zip(names, points, strict=True), *source.indices)
+                yield from records_of(events.Values((label,), (value,)), source._replace(indices=indices))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from pysharpe.errors import DeckError, DeckWarning
 from pysharpe.events import Origin, Style
 from pysharpe.report.document import Document
 from pysharpe.values import Value
+
+if TYPE_CHECKING:
+    from pysharpe.report.studies import StudyText
 
 RULE = "\n" + "-" * 43 + "\n\n"
 _INDENT = " " * 5
@@ -29,6 +33,7 @@ class TextReport(Document):
         self._write = write
         self._wide = exponent_digits == 3
         self._held = ""
+        self._studies: StudyText | None = None
 
     def write(self, event: events.Event, origin: Origin) -> None:
         """A pass's heading and binds go out with its first result, which saves a sweep most of its writes."""
@@ -38,6 +43,11 @@ class TextReport(Document):
             self._held += f"\n{indent[5:]}{name}={point + 0.0:f}\n"
         elif isinstance(event, events.Binding):
             self._held += f"{indent}{event.name} <- {event.value + 0.0:f}\n"
+        elif isinstance(event, (events.Sweep, events.Sensitivity, events.Uncertainty)):
+            from pysharpe.report.studies import StudyText
+
+            self._studies = self._studies or StudyText(lambda value, digits: self._number(value, Style(digits)))
+            self._release(self._studies.text(event, origin))
         else:
             self._release(self._text(event, indent, origin.style))
         if len(self._held) > _HELD:
@@ -48,7 +58,8 @@ class TextReport(Document):
         self._write(text)
 
     def end_deck(self, warnings: list[DeckWarning], error: DeckError | None) -> None:
-        self._release()
+        self._release(self._studies.ending() if self._studies else "")
+        self._studies = None
 
     def _text(self, event: events.Event, indent: str, style: Style) -> str:
         if isinstance(event, events.Values):

@@ -1,0 +1,46 @@
+"""A derivative from one side, by Richardson extrapolation of difference quotients, with its error (Ridders, 1982)."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pysharpe.values import Floats
+
+_ORDER = 7  # of extrapolation; a higher one only magnifies noise
+_ROUNDING = 4e-16  # relative, of a value that a direct method gives
+_SAFETY = 4.0  # on each estimate of an error
+
+
+class Estimate(NamedTuple):
+    """One entry for each function."""
+
+    slope: Floats
+    error: Floats
+
+
+def extrapolate(steps: Floats, changes: Floats, sizes: Floats) -> Estimate:
+    """From steps of rising size, a row of changes in some functions for each, and the functions' sizes.
+
+    Each entry of Neville's table is judged by its distance from its neighbours and by the rounding that it magnifies.
+    Long steps may pass over something that short ones see, so an entry must agree with the best of shorter steps.
+    """
+    moved = np.where(changes != 0, np.abs(changes), np.inf).min(axis=0)
+    # A function that stays put over some steps and not others is rounded in coarser units than its size says.
+    grain = np.where((changes == 0).any(axis=0) & np.isfinite(moved), moved, 0.0)
+    table = [changes / steps[:, None]]
+    noises = [np.maximum(_ROUNDING * (sizes + np.abs(changes)), grain) / np.abs(steps[:, None])]
+    for order in range(1, min(_ORDER, len(steps) - 2) + 1):
+        short, long = steps[:-order, None], steps[order:, None]
+        table.append((long * table[-1][:-1] - short * table[-1][1:]) / (long - short))
+        noises.append(np.abs((long * noises[-1][:-1] + short * noises[-1][1:]) / (long - short)))
+    slope, error = np.zeros(len(sizes)), np.full(len(sizes), np.inf)
+    for first in range(len(steps) - 2):
+        for order in range(1, min(len(table), len(steps) - 1 - first)):
+            entry = table[order][first]
+            neighbours = table[order - 1][first], table[order - 1][first + 1], table[order][first + 1]
+            doubt = _SAFETY * np.abs(entry - neighbours).max(axis=0) + noises[order][first]
+            better = (doubt < error) & (np.abs(entry - slope) <= _SAFETY * error)
+            slope, error = np.where(better, entry, slope), np.where(better, doubt, error)
+    return Estimate(slope, error)

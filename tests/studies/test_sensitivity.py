@@ -1,0 +1,116 @@
+"""Derivatives against closed forms and mpmath."""
+
+import json
+import math
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import close, command
+
+import pysharpe
+from pysharpe.studies.derivative import extrapolate
+
+UNIT = """markov unit
+  up down lambda
+  down up mu
+end
+end
+"""
+PAIR = """markov pair
+  2 1 2*lambda*c
+  2 0 2*lambda*(1-c)
+  1 2 mu
+  1 0 lambda
+end
+  2 1
+end
+"""
+
+
+def deck_of(text, **values):
+    return "".join(f"bind {name.rstrip('_')} {value}\n" for name, value in values.items()) + text + "\nend\n"
+
+
+def slopes(text, expression, **values):
+    found = pysharpe.loads(deck_of(text, **values)).sensitivity(expression)
+    return {name: each.derivative for name, each in found.items()}
+
+
+@pytest.mark.parametrize("expression", ["prob(unit, up)", "1 - prob(unit, down)"])
+def test_an_availability_of_twelve_nines(expression):
+    found = pysharpe.loads(deck_of(UNIT, lambda_=1e-12, mu=1)).sensitivity(expression)
+    assert [found["lambda"].derivative, found["mu"].derivative] == close([-1, 1e-12], 1e-7)
+    assert [found["lambda"].elasticity, found["mu"].elasticity] == close([-1e-12, 1e-12], 1e-7)
+
+
+@given(st.floats(-9, -1), st.floats(-2, 2), st.sampled_from([0, 0.9, 1 - 1e-6, 1]), st.floats(0, 4))
+def test_a_pair_against_mpmath(rate, repair, c, time):
+    point, t = [10**rate, 10**repair, c], 10**time
+
+    def failed(rate, mu, c):
+        generator = [[-2 * rate, 2 * rate * c, 2 * rate * (1 - c)], [mu, -mu - rate, rate], [0, 0, 0]]
+        return mpmath.expm(mpmath.matrix(generator) * t)[0, 2]
+
+    found = slopes(PAIR, f"tvalue({t!r}; pair)", lambda_=point[0], mu=point[1], c=c)
+    with mpmath.workdps(60):
+        value = failed(*map(mpmath.mpf, point))
+        for at, name in enumerate(["lambda", "mu", "c"]):
+            exact = float(mpmath.diff(failed, point, [int(at == k) for k in range(3)]))
+            if abs(exact) * (point[at] or 1) > 1e-5 * min(value, 1 - value) > 1e-200:
+                assert found[name] == close(exact, 1e-6), name
+
+
+def test_the_mean_at_full_coverage_turns_on_a_scale_far_below_1():
+    rate, mu = 1e-9, 1.0
+    exact = (2 * rate**2 + (3 * rate + mu) * mu) / (2 * rate**3)
+    assert slopes(PAIR, "mean(pair)", lambda_=rate, mu=mu, c=1)["c"] == close(exact, 1e-6)
+
+
+def test_what_is_bound_from_a_parameter_follows_it():
+    found = slopes("bind lambda 1/mttf\n" + UNIT, "prob(unit, down)", mttf=100, mu=1)
+    assert [found["mttf"], found["lambda"]] == close([-1 / 101**2, 1 / 1.01**2], 1e-7)
+
+
+def test_parameters_without_a_derivative():
+    text = "block b\ncomp x exp(a)\nkofn top k, n, x\nend\nmarkov m\n0 1 a\n1 2 a\nend\n0 p\n1 q\nend\n"
+    found = slopes(
+        text, "tvalue(1; b) + tvalue(1; m) + floor(j) + abs(z)", a=1, k=2, n=3, p=0.5, q=0.5, j=2, z=0, idle=1
+    )
+    assert {name for name, slope in found.items() if slope is None} == set("knpqjz")
+    assert found["idle"] == 0
+
+
+def test_a_jump_nearby_does_not_spoil_the_derivative():
+    assert slopes("", "x^2 + 5 * (x > 1.001) - 3 * (x < .9999)", x=1) == {"x": close(2, 1e-7)}
+
+
+def test_text_and_json_rank_by_elasticity():
+    deck = deck_of("expr a^3 * b / c^2 + 0 * idle + floor(n)", a=2, b=5, c=4, idle=1, n=0).encode()
+    results = json.loads(command("--sensitivity", "--output-format", "json", stdin=deck).stdout)["decks"][0]["results"]
+    assert {each["type"] for each in results} == {"sensitivity"}
+    assert [each["parameter"] for each in results] == ["a", "c", "b", "idle", "n"]
+    assert [each["elasticity"] for each in results] == [close(3, 1e-7), close(-2, 1e-7), close(1, 1e-7), 0, None]
+    text = command("--sensitivity", stdin=deck).stdout.decode()
+    assert "a 2 3.75000e+000 3.00000e+000 c 4 -1.25000e+000" in " ".join(text.split())
+    assert "no derivative: n\n no effect: 1 parameter\n" in text
+
+
+@pytest.mark.parametrize("offset", [1e6, 1e10, 1e13])
+def test_digits_lost_in_rounding_are_not_printed(offset):
+    row = command("--sensitivity", stdin=deck_of(f"expr {offset} + sin(x)", x=1).encode()).stdout.split()
+    if b"slight" not in row:
+        mantissa, exponent = row[row.index(b"x") + 2].split(b"e")
+        unit = 10.0 ** (int(exponent) - len(mantissa.partition(b".")[2]))
+        assert abs(float(mantissa) * 10 ** int(exponent) - math.cos(1)) <= unit
+    assert offset > 1e10 or b"slight" not in row
+
+
+@given(st.floats(-14, -4), st.integers(0, 1000))
+def test_the_error_estimate_sees_noise(level, seed):
+    steps = 0.23 * 2.0 ** -np.arange(9, -1, -1)
+    changes = np.expm1(steps) + 10**level * np.random.default_rng(seed).uniform(-1, 1, 10)
+    slope, error = extrapolate(steps, changes[:, None], np.ones(1))
+    assert abs(slope[0] - 1) <= 10 * error[0]
