@@ -18,7 +18,7 @@ from pysharpe.runner import open_document, run_into
 from pysharpe.version import __version__
 
 if TYPE_CHECKING:
-    from pysharpe.report.plot import Plot
+    from pysharpe.report.plots import Plot
 
 _EPILOG = """\b
 Other commands, each with its own --help:
@@ -82,7 +82,7 @@ def command(paths: tuple[str, ...], output_format: str, plot_file: str | None, *
             earlier.add(deck)
         document.close()
         if plot and plot_file and save_plot:
-            if plot.panels and not failed:
+            if not plot.empty and not failed:
                 save_plot(plot.picture(_suffix(plot_file)))
             else:
                 why = "a deck failed" if failed else "there is no loop with an 'expr', and no 'eval', to plot"
@@ -137,7 +137,8 @@ def _suffix(path: str) -> str:
 def _new_plot(path: str) -> Plot:
     from importlib.util import find_spec
 
-    from pysharpe.report.plot import FORMATS, Plot
+    from pysharpe.report.plots import Plot
+    from pysharpe.report.plots.canvas import FORMATS
 
     if _suffix(path) not in FORMATS:
         raise click.BadParameter(f"the name must end in .{' or .'.join(FORMATS)}", param_hint="--plot")

@@ -7,7 +7,7 @@ from support import command
 
 from pysharpe.events import Monitor
 from pysharpe.interpreter.options import Options
-from pysharpe.report.plot import Plot
+from pysharpe.report.plots import Plot
 from pysharpe.runner import run_into
 from pysharpe.syntax.parser import parse_text
 
