@@ -21,6 +21,7 @@ from pysharpe.interpreter.derived import Derivations
 from pysharpe.interpreter.options import Options
 from pysharpe.interpreter.overrides import parse_overrides
 from pysharpe.interpreter.settings import information
+from pysharpe.interpreter.state_probabilities import listed
 from pysharpe.limits import MAX_DIGITS
 from pysharpe.models.distributions import Poly
 from pysharpe.syntax import tree
@@ -125,7 +126,7 @@ class Session(Flow):
 
     def execute(self, statement: tree.Statement, scope: Scope) -> None:
         self._context.line = statement.line
-        if not self._printing and isinstance(statement, (tree.Expr, tree.Show, tree.Eval)):
+        if not self._printing and isinstance(statement, tree.Printing):
             return
         match statement:
             case tree.Bind(line, name, value):
@@ -155,6 +156,9 @@ class Session(Flow):
                 self.model_indices[name] = self._indices
             case tree.Show():
                 self.show(statement, scope)
+            case tree.StateProbabilities():
+                labels, chances = listed(statement, scope)
+                self._write(events.Values(labels, tuple(self.rows(chances))), statement.line)
             case tree.Eval():
                 self._eval(statement, scope)
             case tree.Setting():

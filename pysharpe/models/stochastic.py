@@ -12,6 +12,7 @@ from pysharpe.errors import Fault
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.lifetime import Lifetime, elapsed
 from pysharpe.solvers.chains.classes import reachable
+from pysharpe.solvers.chains.matrices import Matrix, with_diagonal
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.values import Answer, Floats, Mask, Tails, Value, near_one, plain
 
@@ -49,9 +50,35 @@ class Stochastic(Lifetime):
         process = self.process(scope)
         return absorption(process, process.chain.classes.absorbing)
 
-    def long_run(self, scope: Scope, rewards: Floats) -> Answer:
+    def state_names(self, scope: Scope) -> list[str]:
+        raise NotImplementedError
+
+    def show_stateprobs(self, scope: Scope) -> int:
+        """How many states the statement would list."""
+        return self.chain(scope).size
+
+    def initial(self, scope: Scope) -> Floats:
+        return self.process(scope).start
+
+    def generator(self, scope: Scope) -> Matrix:
         chain = self.chain(scope)
-        shares = chain.stationary if chain.forgets_start else self.process(scope).limit
+        return with_diagonal(chain.rates, -chain.totals)
+
+    def state_probabilities(self, scope: Scope, t: Value | None = None) -> Floats:
+        """The last axis is the state."""
+        return self.long_run_probabilities(scope) if t is None else self.probabilities_at(scope, elapsed(t))
+
+    def probabilities_at(self, scope: Scope, t: Value) -> Floats:
+        from pysharpe.solvers.chains.probabilities import probabilities_at
+
+        return probabilities_at(self.process(scope), t)
+
+    def long_run_probabilities(self, scope: Scope) -> Floats:
+        chain = self.chain(scope)
+        return chain.stationary if chain.forgets_start else self.process(scope).limit
+
+    def long_run(self, scope: Scope, rewards: Floats) -> Answer:
+        shares = self.long_run_probabilities(scope)
         return Tails(np.vecdot(shares, rewards), np.vecdot(shares, 1 - rewards))
 
     def rate_at(self, scope: Scope, t: Value, rewards: Floats) -> Answer:

@@ -19,6 +19,7 @@ _SHAPES = {
     "func": "func name(parameters) [expression]",
     "loop": "loop name, low, high[, step]",
     "eval": "eval(model[, state][; arguments]) low high step [function]",
+    **dict.fromkeys(["stateprobs", "stateprobs_at"], "stateprobs([time;] model[; arguments])"),
     "edge": "from to expression",
     "timed_edge": "from to distribution",
     "link": "from to distribution",

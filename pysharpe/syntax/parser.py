@@ -17,7 +17,7 @@ from pysharpe.syntax.lines import HIDING_POLY, LineParser
 from pysharpe.syntax.reader import STATEMENT_RULES, Reader, after_keyword, is_end, keyword
 from pysharpe.syntax.sections import read_model
 from pysharpe.syntax.source import Line, logical_lines, plain_characters, read_file
-from pysharpe.syntax.statements import one_line_statement
+from pysharpe.syntax.statements import one_line_statement, state_probabilities
 from pysharpe.syntax.vocabulary import TOKEN_OF
 
 _FUNCTION = re.compile(r"^\s*func(?:tion)?[\s\\]+([\w.]+)", re.IGNORECASE | re.MULTILINE)
@@ -147,6 +147,8 @@ class _File:
                 return self._bind(line)
             case "func" | "function":
                 return (self._func(line),)
+            case "stateprobs":
+                return (state_probabilities(line, self.parser),)
             case "if":
                 return (self._if(line, in_function),)
             case "while":

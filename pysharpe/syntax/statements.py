@@ -8,7 +8,7 @@ from lark import Token
 
 from pysharpe.errors import Fault, suggestion
 from pysharpe.syntax import tree
-from pysharpe.syntax.lines import separators
+from pysharpe.syntax.lines import LineParser, separators
 from pysharpe.syntax.reader import after_keyword, keyword
 from pysharpe.syntax.source import Line
 from pysharpe.syntax.vocabulary import TOKEN_OF, takes_time
@@ -33,6 +33,15 @@ def one_line_statement(line: Line, rule: str, children: list[Any]) -> tree.State
     words = [keyword(line), *(child.lower() for child in children if isinstance(child, Token))]
     value = None if isinstance(children[-1], Token) else tree.Expression(children[-1], line)
     return tree.Setting(line, tuple(dict.fromkeys(words)), value)
+
+
+def state_probabilities(line: Line, parser: LineParser) -> tree.StateProbabilities:
+    start, readings = len(line.text) - len(line.text.lstrip()), []
+    rules = [rule for rule in ("stateprobs_at", "stateprobs") if parser.parses(line, rule)]
+    for rule in rules or ["stateprobs_at" if ";" in line.text else "stateprobs"]:
+        *time, model, arguments = parser.parse(line, rule).children
+        readings.append(tree.Measure(start, "stateprobs", time[0] if time else None, model.value, (), arguments or ()))
+    return tree.StateProbabilities(line, tuple(readings), " ".join(line.text.replace("\\", " ").split()))
 
 
 def _expr(line: Line, children: list[Any]) -> tree.Expr:

@@ -215,6 +215,14 @@ class Show(NamedTuple):
     measure: Measure
 
 
+class StateProbabilities(NamedTuple):
+    """`stateprobs(a; b)` has two readings: a time and a model, or a model and its argument."""
+
+    line: Line
+    readings: tuple[Measure, ...]
+    label: str
+
+
 class Eval(NamedTuple):
     """The measure's name is the function to tabulate."""
 
@@ -232,8 +240,9 @@ class Setting(NamedTuple):
     value: Expression | None
 
 
+Printing: TypeAlias = Expr | Show | StateProbabilities | Eval
 Statement: TypeAlias = (
-    Bind | Var | Func | Poly | Result | If | While | Loop | Expr | Echo | Show | Eval | Setting | ModelDefinition
+    Bind | Var | Func | Poly | Result | If | While | Loop | Echo | Printing | Setting | ModelDefinition
 )
 Body: TypeAlias = tuple[Statement, ...]
 

@@ -51,6 +51,9 @@ class ChainModel(StateModel, Stochastic):
     def process(self, scope: Scope) -> Process:
         return self._processes.get(scope)
 
+    def state_names(self, scope: Scope) -> list[str]:
+        return list(self.layout(scope).states)
+
     def _chain(self, scope: Scope) -> Chain:
         layout = self.layout(scope)
         rates = self.edge_rates(layout, scope)

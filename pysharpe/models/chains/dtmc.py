@@ -18,7 +18,7 @@ from pysharpe.models.chains.chain import ChainModel
 from pysharpe.models.chains.states import Layout
 from pysharpe.solvers.chains.classes import groups
 from pysharpe.solvers.chains.discrete import DiscreteProcess
-from pysharpe.solvers.chains.matrices import unit
+from pysharpe.solvers.chains.matrices import Matrix, unit
 from pysharpe.solvers.chains.process import Process
 from pysharpe.values import Answer, Floats, Ints, Tails, Value, anywhere, knows_complement, near_one, plain, remainder
 
@@ -56,6 +56,9 @@ class DiscreteChain(ChainModel):
     def new_process(self, scope: Scope) -> Process:
         chain = self.chain(scope)
         return DiscreteProcess(chain, self.start(scope, chain.rates), self._rows(self.layout(scope), scope)[1])
+
+    def generator(self, scope: Scope) -> Matrix:
+        raise Fault(f"'{self.name}' moves in steps, so it has no generator")
 
     def method(self, name: str, timed: bool, given: int) -> Callable[..., Any]:
         found = super().method(name, timed, given)

@@ -14,7 +14,9 @@ from pysharpe.models.chains.chain import ChainModel
 from pysharpe.models.chains.rate_functions import RateFunctions
 from pysharpe.models.chains.states import Layout
 from pysharpe.models.rows import Entry, entries
+from pysharpe.solvers.chains.matrices import Matrix
 from pysharpe.solvers.chains.nonhomogeneous_process import NonhomogeneousProcess
+from pysharpe.solvers.chains.probabilities import by_state
 from pysharpe.solvers.chains.process import Process
 from pysharpe.syntax import tree
 from pysharpe.values import Answer, Floats, Ints, Tails, Value
@@ -72,7 +74,13 @@ class NonhomogeneousMarkov(ChainModel):
     def leaving(self, scope: Scope, state: str) -> Distribution:
         raise Fault(f"the time of leaving '{state}' is not computed for a chain with time-dependent rates")
 
-    def long_run(self, scope: Scope, rewards: Floats) -> Answer:
+    def generator(self, scope: Scope) -> Matrix:
+        raise Fault(f"the rates of '{self.name}' depend on time, so it has no constant generator")
+
+    def probabilities_at(self, scope: Scope, t: Value) -> Floats:
+        return by_state(self.process(scope), t)
+
+    def long_run_probabilities(self, scope: Scope) -> Floats:
         cause = "the long run has no meaning for a chain with time-dependent rates"
         raise Fault(cause, hint="ask for tvalue or exrt at a time")
 

@@ -20,6 +20,7 @@ from pysharpe.models.chains.states import Layout
 from pysharpe.models.distributions import distribution_of
 from pysharpe.models.lifetime import elapsed
 from pysharpe.solvers.chains.classes import groups
+from pysharpe.solvers.chains.matrices import Matrix
 from pysharpe.solvers.quadrature import FLOOR
 from pysharpe.syntax import tree
 from pysharpe.values import Answer, Floats, Ints, Tails, Value, anywhere, remainder, scalar
@@ -108,11 +109,22 @@ class SemiMarkov(Markov):
         renewal = self._renewals.get(scope)
         return super().leaving(scope, state) if renewal is None else renewal.leaving(self.state(scope, state))
 
-    def long_run(self, scope: Scope, rewards: Floats) -> Answer:
+    def generator(self, scope: Scope) -> Matrix:
+        if isinstance(self._kernels.get(scope), Kernel):
+            raise Fault(f"'{self.name}' is not a race of exponential times, so it has no generator")
+        return super().generator(scope)
+
+    def probabilities_at(self, scope: Scope, t: Value) -> Floats:
+        if (renewal := self._renewals.get(scope)) is None:
+            return super().probabilities_at(scope, t)
+        states = np.arange(renewal.kernel.size)[:, None]
+        return np.array([self.within(scope, state).reported(t).p + 0 * t for state in states]).T
+
+    def long_run_probabilities(self, scope: Scope) -> Floats:
         """Each state's share of the jumps, weighted by its mean holding time."""
         kernel, shape = self._kernels.get(scope), self.chain(scope)
         if not isinstance(kernel, Kernel):
-            return super().long_run(scope, rewards)
+            return super().long_run_probabilities(scope)
         if (stuck := kernel.chance[kernel.target == kernel.size].max(initial=0.0)) > SUM_TOLERANCE * (1 + 1e-9):
             raise Fault(f"a state of '{self.name}' may never be left, so the long run is not computed")
         if stuck:
@@ -126,7 +138,7 @@ class SemiMarkov(Markov):
         shares = times / np.where(totals > 0, totals, 1.0)
         if not shape.forgets_start and (renewal := self._renewals.get(scope)):
             shares *= np.bincount(labels, renewal.visits.limit[:-1])[labels]
-        return Tails(shares @ rewards, shares @ (1 - rewards))
+        return shares
 
     def rate_at(self, scope: Scope, t: Value, rewards: Floats) -> Answer:
         if (renewal := self._renewals.get(scope)) is None:

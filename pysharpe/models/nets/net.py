@@ -14,10 +14,12 @@ from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import FUNCTION, NET_PARAMETER, Names, Scope
 from pysharpe.models.base import parts
 from pysharpe.models.nets.layout import NetLayout, net_layout, net_sketch
+from pysharpe.models.nets.names import marking_names
 from pysharpe.models.nets.rules import NetRules
 from pysharpe.models.rows import numbers
 from pysharpe.models.stochastic import Stochastic, expected
 from pysharpe.sketch import Sketch
+from pysharpe.solvers.chains.matrices import Matrix
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.nets.exploration import Reachability, explore
 from pysharpe.solvers.nets.markings import MAX_TOKENS
@@ -111,11 +113,24 @@ class Net(Stochastic):
     def _timed(self, scope: Scope) -> TimedNet | None:
         return self._chains.get(scope).timed if self._layout(scope).timers else None
 
-    def long_run(self, scope: Scope, rewards: Floats) -> Answer:
+    def state_names(self, scope: Scope) -> list[str]:
+        return marking_names(self._layout(scope), self._chains.get(scope).tangible.markings)
+
+    def show_stateprobs(self, scope: Scope) -> int:
+        return len(self._chains.get(scope).tangible.markings)
+
+    def initial(self, scope: Scope) -> Floats:
+        return self._chains.get(scope).tangible.process.start
+
+    def generator(self, scope: Scope) -> Matrix:
+        if self._timed(scope):
+            raise Fault(f"'{self.name}' has a timer, so it has no generator")
+        return super().generator(scope)
+
+    def long_run_probabilities(self, scope: Scope) -> Floats:
         if not (timed := self._timed(scope)):
-            return super().long_run(scope, rewards)
-        shares = timed.in_markings(timed.process.limit.times)
-        return Tails(shares @ rewards, shares @ (1 - rewards))
+            return super().long_run_probabilities(scope)
+        return timed.in_markings(timed.process.limit.times)
 
     def total_until_absorption(self, scope: Scope, rewards: Floats) -> Value:
         if not (timed := self._timed(scope)):
