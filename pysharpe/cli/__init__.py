@@ -8,7 +8,7 @@ import sys
 from importlib import import_module
 from typing import NoReturn
 
-_COMMANDS = ("check", "batch", "draw")
+_COMMANDS = ("check", "batch", "draw", "fit")
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports the signals
 
 
@@ -38,13 +38,18 @@ def main() -> NoReturn:
     sys.exit(status)
 
 
+def _is_command(word: str) -> bool:
+    """`pysharpe fit` ran a deck of that name before there was such a command, and still does."""
+    return word in _COMMANDS and not (word == "fit" and os.path.exists(word) and not os.path.isdir(word))
+
+
 def _dispatch(arguments: list[str]) -> int:
     """Without a command's name the arguments are decks. Only the command that runs is imported."""
     import click
 
     from pysharpe.errors import DeckError
 
-    name = arguments.pop(0) if arguments and arguments[0] in _COMMANDS else ""
+    name = arguments.pop(0) if arguments and _is_command(arguments[0]) else ""
     command = import_module(f"{__name__}.{name or 'run'}").command
     try:
         with command.make_context(f"pysharpe {name}".strip(), arguments, help_option_names=["-h", "--help"]) as context:

@@ -1,0 +1,1 @@
+"""Software reliability growth models, fitted to failure data by maximum likelihood."""
