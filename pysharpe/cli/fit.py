@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
+from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -11,8 +14,8 @@ from pysharpe.cli import options
 from pysharpe.cli.console import Console
 from pysharpe.errors import DeckError, DeckWarning, Fault, Place
 from pysharpe.fitting.deck import deck_of
-from pysharpe.fitting.estimate import fit_models
-from pysharpe.fitting.failures import LEAST_TIME, MOST_TIME, doubt, read_failures
+from pysharpe.fitting.estimate import Fit, fit_models
+from pysharpe.fitting.failures import LEAST_TIME, MOST_TIME, Failures, doubt, read_failures
 from pysharpe.fitting.models import MODELS
 from pysharpe.fitting.output import WRITERS
 
@@ -62,6 +65,7 @@ def command(path: str, kind: str | None, columns: tuple[str, ...], plot_file: st
     if columns and (len(columns) != len(set(columns)) or len(columns) != (2 if kind == "counts" else 1)):
         raise click.UsageError("give --column once, or for --data counts twice: the ends, and then the counts")
     # PLOT1
+    save_plot = None if plot_file is None else _plot_saver(plot_file, path)
     try:
         text, name = options.read_source(path)
         data = read_failures(text, name, kind, given["until"], columns, _MARKS.get(given["decimal"]))
@@ -79,4 +83,27 @@ def command(path: str, kind: str | None, columns: tuple[str, ...], plot_file: st
             notes = tuple(f"{fit.model}: {fit.note}" for fit in fits)
             raise DeckError("there is no fitted model to write a deck of", Place(name), notes)
         # PLOT2
+        if save_plot and (left_out := save_plot(data, fits)):
+            console.warning(DeckWarning(left_out, Place("pysharpe")))
     return 0
+
+
+def _plot_saver(plot_file: str, data_file: str) -> Callable[[Failures, list[Fit]], str]:
+    """Refuses a bad name at once. The function that it gives saves the picture, and returns any warning."""
+    from pysharpe.batching.guard import PLOTS, Guard
+    from pysharpe.fitting.plot import figure_of
+    from pysharpe.report.plots.canvas import render
+
+    if (suffix := os.path.splitext(plot_file)[1][1:].lower()) not in PLOTS:
+        raise click.BadParameter(f"the name must end in .{' or .'.join(PLOTS)}", param_hint="--plot")
+    if find_spec("matplotlib") is None:
+        raise click.UsageError('--plot needs Matplotlib: run pip install ".[plot]" in the pysharpe folder')
+    guard = Guard([data_file])
+    guard.check(plot_file, PLOTS[suffix])
+
+    def save(data: Failures, fits: list[Fit]) -> str:
+        picture = render(figure_of(data, fits), suffix)
+        guard.write(plot_file, PLOTS[suffix], picture.data)
+        return picture.left_out
+
+    return save

@@ -27,7 +27,7 @@ _LEAST_LOG_SCALE = -30.0  # in doubles the likelihood is that of the limit from 
 _LOG_MARGIN = 40.0  # with ln x above this at the first time, each curve is at its asymptote
 _LOG_SHAPES = np.arange(-20, 30, 0.25)  # shapes from 2e-9 to 1e13
 _LOG_SCALE_STEP = 0.2  # a failure's term in the likelihood bends over about 1 in ln(scale)
-_ROUNDING = 1e-10  # of the likelihood in doubles for each failure, with a margin of 1,000
+_ROUNDING = 1e-10  # a generous bound on the error of the likelihood in doubles, for each failure
 _AGREEMENT = 1e-4  # of the two likelihoods for each failure; a large shape magnifies rounding
 _NO_FAULTS_LEFT = 1e-14  # the error of the estimate of their number
 

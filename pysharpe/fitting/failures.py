@@ -99,7 +99,9 @@ def _columns(table: Table, kind: str, file: str) -> list[int]:
     left = table.numeric
     # If the data's own column is empty or holds text, the numbers of the rows must not stand in for it.
     stands_in = len(table.headings) > 1 or (table.headings[0] and not wanted[0] and len(table.rows) > 2)
-    if (len(left) > len(wanted) or (stands_in and kind != "counts")) and table.counts_rows(left[0]):
+    # Among counts 1, 2, 3 may well be the weeks, so only a heading shows that they number the rows.
+    numbering = (len(left) == 3 and left[1] in wanted[0]) if kind == "counts" else (len(left) > 1 or stands_in)
+    if numbering and table.counts_rows(left[0]):
         left = left[1:]
     if len(left) == len(wanted):
         return left[::-1] if wanted[-1] == left[:1] else left

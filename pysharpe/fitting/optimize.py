@@ -15,7 +15,7 @@ STEP = mp.mpf("1e-27")  # of central differences, whose error is its square
 _SETTLED = 1e-17  # a Newton step of this relative size moves no digit of a double
 _MAX_STEPS, _MAX_HALVINGS = 100, 60
 _GOLDEN = (5**0.5 - 1) / 2
-_REFINED_PEAKS = 3  # a profile has been seen with two
+_REFINED_PEAKS = 3  # Musa-Okumoto's profile can have several, and the grid may rank them wrongly
 
 Function = Callable[[list[Real]], Real]
 

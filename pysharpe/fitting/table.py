@@ -12,7 +12,7 @@ from typing import NamedTuple
 from pysharpe.errors import Fault, Place
 from pysharpe.syntax.source import plain_characters
 
-MAX_ROWS = 20_000  # a fit costs about a millisecond a row
+MAX_ROWS = 20_000  # a fit costs about 2 ms a row
 _MAX_LINES = 1_100_000  # a whole sheet of Excel, whose empty rows may be saved too
 _SEPARATORS = "\t;|, "  # of those that fit equally well, the first is taken
 _SAMPLED_LINES = 200  # by which the separator is judged

@@ -4,6 +4,7 @@ import csv
 import json
 import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 import mpmath
 import pytest
@@ -78,6 +79,20 @@ def test_a_file_name_stays_in_the_decks_comment(cli, monkeypatch):
     assert len(pysharpe.loads(cli("fit", "any", *ONE, "--as-deck")[1]).run().records) == 21
 
 
+def test_a_heading_stays_text_in_the_plot(cli):
+    make_files({"data.csv": "$\\x$ <b>&;n\n1;9\n2;4\n3;1\n"})
+    assert cli("fit", "data.csv", "--data", "counts", *ONE, "--plot", "curves.svg")[::2] == (0, "")
+    assert "$\\x$ <b>&" in ElementTree.parse("curves.svg").getroot().itertext()
+
+
+def test_a_plot_replaces_no_file_of_the_users(cli):
+    make_files({"data.svg": "gap\n1\n9\n", "notes.png": "notes"})
+    before = all_files()
+    for target in before:
+        assert cli("fit", "data.svg", "--plot", target)[:2] == (2, "")
+    assert all_files() == before
+
+
 def test_a_file_named_fit_is_a_deck(cli):
     make_files({"fit": "expr 6*7\nend\n"})
     status, out, _ = cli("fit")
@@ -93,6 +108,7 @@ def test_a_folder_named_fit_is_not(cli):
     ("arguments", "cause"),
     [
         (["none.csv"], "none.csv: error: cannot read"),
+        ([NTDS, "--plot", "curves.gif"], "must end in"),
         ([NTDS, "--until", "nan"], "not a time"),
         ([NTDS, "--until", "200"], "before the last failure, at 250"),
         ([NTDS, "--data", "times", "--column", "2"], "ntds.csv:5:3: error: row 5: the times go backwards"),

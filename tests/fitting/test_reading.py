@@ -44,7 +44,7 @@ def test_forms_of_the_same_gaps(text):
         "1,4\n2,0\n3,7\n",
         "0;0\n1;4\n2;0\n3;7\n",
         "failures,week\n4,1\n0,2\n7,3\n",
-        "0,1,4\n1,2,0\n2,3,7\n",
+        "n,day,found\n0,1,4\n1,2,0\n2,3,7\n",
         "week,failures,cumulative failures\n1,4,4\n2,0,4\n3,7,11\n",
     ],
 )
@@ -83,6 +83,8 @@ def test_forms_of_the_same_counts(text):
         ("4\n3\n", None, 0, "--data"),
         ("4\n3\n", "counts", 0, "two columns"),
         ("week,cumulative\n1,4\n2,9\n", "counts", 0, "running totals"),
+        ("n,failures,sum so far\n1,4,4\n2,5,9\n", "counts", 0, "--column"),
+        ("1,4,2\n2,5,9\n", "counts", 0, "--column"),
         ("1,0\n2,0\n", "counts", 0, "no failures"),
         ("0\n0\n", "gaps", 0, "no time"),
         ("", "gaps", 0, "no column"),
