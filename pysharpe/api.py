@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -25,6 +25,10 @@ from pysharpe.values import Floats
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+    from matplotlib.figure import Figure
+
+    from pysharpe.interpreter.state_space import StateSpace
 
 
 def load(path: str | os.PathLike[str]) -> Deck:
@@ -160,8 +164,11 @@ class Run:
 
     @lazy
     def records(self) -> tuple[Record, ...]:
-        """Every value of `expr` and every row of `eval`, in full precision."""
-        return tuple(record for event, origin in self._recording.events for record in records_of(event, origin))
+        """Every value of `expr` and `stateprobs`, and every row of `eval`, in full precision."""
+        return tuple(self._records())
+
+    def _records(self) -> Iterator[Record]:
+        return (record for event, origin in self._recording.events for record in records_of(event, origin))
 
     def evaluate(self, expression: str, /, **values: ArrayLike) -> float | Floats:
         """An expression's value at the end of the deck: a float, or an array if any of `values` is one.
@@ -169,3 +176,49 @@ class Run:
         Like loop indices, `values` hide variables of the same name, in models too.
         """
         return queries.evaluate(self._session, expression, values)
+
+    def chain(self, name: str, /, *arguments: float) -> StateSpace:
+        """A chain or net at the end of the deck: its `states`, `generator`, `initial` and `probabilities(t=None)`."""
+        from pysharpe.interpreter.state_space import StateSpace
+
+        return StateSpace(self._session, name, arguments)
+
+    def to_frame(self) -> Any:
+        """The records as a pandas `DataFrame`, with a column for each index."""
+        from pysharpe.report.tables import data_frame
+
+        return data_frame(self.records)
+
+    def figure(self) -> Figure:
+        """A new Matplotlib figure of what `--plot` draws."""
+        import warnings
+        from importlib.util import find_spec
+
+        if find_spec("matplotlib") is None:
+            raise ImportError("figure needs Matplotlib: pip install matplotlib")
+        from pysharpe.report.plots import Plot
+
+        plot = Plot()
+        for event, origin in self._recording.events:
+            plot.write(event, origin)
+        if plot.empty:
+            raise ValueError(
+                plot.left_out or "there is nothing to plot: the deck has no 'eval', and no loop that prints"
+            )
+        figure = plot.figure()
+        if plot.left_out:
+            warnings.warn(plot.left_out, stacklevel=2)
+        return figure
+
+    def _repr_html_(self) -> str:
+        """Formulas and sets are no records, so they follow the table as text."""
+        from pysharpe.report.tables import html_output, html_table, html_text
+
+        parts: list[str] = []
+        report = TextReport(parts.append, self._exponent_digits)
+        for event, origin in self._recording.events:
+            if isinstance(event, events.Shown):
+                report.write(event, origin)
+        text, warned = "".join(parts), "\n".join(map(str, self.warnings))
+        table = html_table(self._records())
+        return html_output([table, html_text(text if table else self.transcript), html_text(warned)])

@@ -59,7 +59,7 @@ def test_the_tutorial(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "program", [text for language, text, _ in blocks(ROOT / "docs" / "api.md")], ids=["run", "dask"]
+    "program", [text for language, text, _ in blocks(ROOT / "docs" / "api.md")], ids=["run", "vary", "chain", "dask"]
 )
 def test_programs(program, tmp_path):
     shutil.copytree(ROOT / "examples" / "blocks", tmp_path / "examples" / "blocks")

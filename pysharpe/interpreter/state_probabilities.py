@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from pysharpe.errors import Fault
-from pysharpe.evaluation.arithmetic import finite
 from pysharpe.evaluation.expressions import consult, value, word
 from pysharpe.evaluation.scope import MODEL, Scope
 from pysharpe.syntax import tree
@@ -21,7 +20,7 @@ def listed(statement: tree.StateProbabilities, scope: Scope) -> tuple[tuple[str,
     if (count := consult(measure, scope, "show_stateprobs")) > MAX_LISTED:
         cause = f"'{word(measure.model, scope)}' has {count:,} states, and stateprobs lists at most {MAX_LISTED:,}"
         raise Fault(cause, hint="in Python, Run.chain gives them all as an array")
-    chances = np.asarray(finite(consult(measure, scope, "state_probabilities", time))).T
+    chances = consult(measure, scope, "state_probabilities", time).T
     pairs = (chances, _others(chances)) if chances.ndim > 1 else (chances.tolist(), _others(chances).tolist())
     labels = tuple(f" {statement.label}[{name}]" for name in consult(measure, scope, "state_names"))
     return labels, [Tails(p, q) for p, q in zip(*pairs, strict=True)]

@@ -9,6 +9,7 @@ import numpy as np
 from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.phase import absorption
 from pysharpe.errors import Fault
+from pysharpe.evaluation.arithmetic import finite
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.lifetime import Lifetime, elapsed
 from pysharpe.solvers.chains.classes import reachable
@@ -66,7 +67,8 @@ class Stochastic(Lifetime):
 
     def state_probabilities(self, scope: Scope, t: Value | None = None) -> Floats:
         """The last axis is the state."""
-        return self.long_run_probabilities(scope) if t is None else self.probabilities_at(scope, elapsed(t))
+        found = self.long_run_probabilities(scope) if t is None else self.probabilities_at(scope, elapsed(t))
+        return np.asarray(finite(found))
 
     def probabilities_at(self, scope: Scope, t: Value) -> Floats:
         from pysharpe.solvers.chains.probabilities import probabilities_at
