@@ -16,7 +16,7 @@ from support import ROOT, command, make_files
 import pysharpe
 from pysharpe import events
 from pysharpe.report.data import JsonDocument
-from pysharpe.report.plots.curves import wants_log_axis
+from pysharpe.report.plots.scales import wants_log_axis
 
 SWEEP = b"bind k 2\nloop a,1,2\nloop t,0,3\nexpr -a+t*k/3\nend\nend\nexpr 1/2\nend\n"
 

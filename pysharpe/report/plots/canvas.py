@@ -8,9 +8,10 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "pdf")
@@ -18,6 +19,10 @@ FORMATS = ("png", "svg", "pdf")
 _STYLE = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "pysharpe"}
 _PANEL_INCHES = (8.5, 4.6)
 _DOTS_PER_INCH = 110
+
+
+class Panel(Protocol):
+    def draw(self, axes: Axes) -> None: ...
 
 
 class Picture(NamedTuple):
