@@ -62,6 +62,8 @@ PLOTS = {
     "svg": marked("an SVG picture", _XML_PROLOG + rb"<svg"),
     "pdf": marked("a PDF file", rb"%PDF"),
 }
+# Only our own: any other page may be the user's work.
+REPORT = marked("an HTML report", rb'<!DOCTYPE html>.{0,200}<meta name="generator" content="pysharpe">')
 TRANSCRIPT = Kind("a transcript", _is_transcript)
 RESULTS = {
     "text": TRANSCRIPT,

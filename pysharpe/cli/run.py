@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -32,7 +32,7 @@ Examples:
   pysharpe model.in
   pysharpe model.in --set lambda=2e-4 --output-format csv > results.csv
   pysharpe model.in --plot curves.png
-  pysharpe model.in --sensitivity
+  pysharpe model.in --sensitivity --report model.html
   pysharpe model.in --expr "mean(m)" --sweep lambda=1e-6:1e-3:31:log
   pysharpe project.rgl --as-deck > project.in
   pysharpe check decks/ --junit report.xml
@@ -44,34 +44,44 @@ Exit status: 0 for success, 1 for a mismatch in check, 2 for a bad deck or call.
 @click.command(epilog=_EPILOG)
 @click.argument("paths", metavar="[DECK]...", nargs=-1, callback=options.expanded)
 @options.output_format
-@click.option("--plot", "plot_file", metavar="FILE", help="Draw the loops and tables as .png, .svg or .pdf.")
+@click.option("--plot", "plot_file", metavar="FILE", help="Draw the loops, tables or study as .png, .svg or .pdf.")
+@click.option("--report", "report_file", metavar="FILE.html", help="Write the deck, results and plots as one page.")
 @click.option("--as-deck", is_flag=True, help="Print the deck that a GUI project stands for, and do not run it.")
 @study.options
 @options.running
 @click.option("-v", "--verbose", is_flag=True, help="Note each model's size and method on stderr.")
 @click.version_option(__version__, "--version", message="pysharpe %(version)s")
-def command(paths: tuple[str, ...], output_format: str, plot_file: str | None, **given: Any) -> int:
+def command(
+    paths: tuple[str, ...], output_format: str, plot_file: str | None, report_file: str | None, **given: Any
+) -> int:
     """Run SHARPE decks or GUI projects, each on its own and in order. With no DECK, or with -, read standard input."""
     plan = study.plan(given)
     if given["as_deck"]:
         if plan or given["expressions"]:
             raise click.UsageError("--as-deck does not run the deck, so it cannot go with a study or --expr")
-        if len(paths) > 1 or plot_file or output_format != "text" or given["overrides"]:
-            raise click.UsageError("--as-deck takes one file, and cannot go with --set, --plot or --output-format")
+        if len(paths) > 1 or plot_file or report_file or output_format != "text" or given["overrides"]:
+            raise click.UsageError("--as-deck takes one file, and no --set, --plot, --report or --output-format")
         return _print_deck(paths[0] if paths else "-", given["strict"])
     plot = None if plot_file is None else _new_plot(plot_file)
-    save_plot = None if plot_file is None else _guarded(plot_file, paths)
+    files = None if plot_file is None and report_file is None else _Files(paths, plot_file, report_file)
+    report, read_deck = None, options.read_deck
+    if report_file is not None:
+        from pysharpe.cli import report as reporting
+        from pysharpe.report.html import HtmlReport
+
+        report = HtmlReport(options.run_options(given), plan, list(reporting.arguments(click.get_current_context())))
+        read_deck = partial(reporting.read_deck, report)
     failed = False
     with Console() as console:
         if not paths and sys.stdin is not None and sys.stdin.isatty():
             keys = "Ctrl-Z, Enter" if sys.platform == "win32" else "Ctrl-D"
             console.note(f"Reading a deck from the terminal until {keys}. For help: pysharpe --help")
-        decks: Any = map(options.read_deck, paths or ["-"])
+        decks: Any = map(read_deck, paths or ["-"])
         decks = list(decks) if output_format == "csv" else decks
         document = open_document(
             output_format, int(given["exponent_digits"]), console.write, [] if given["expressions"] else decks, plan
         )
-        documents = [document, plot] if plot else [document]
+        documents = [each for each in (document, plot, report) if each]
         collector, earlier = Collector(console), EarlierDecks()
         for deck in decks:
             if error := run_into(
@@ -81,9 +91,11 @@ def command(paths: tuple[str, ...], output_format: str, plot_file: str | None, *
                 failed = True
             earlier.add(deck)
         document.close()
-        if plot and plot_file and save_plot:
+        if report and report_file and files:
+            files.write(report_file, report.page())
+        if plot and plot_file and files:
             if not plot.empty and not failed:
-                save_plot(plot.picture(_suffix(plot_file)))
+                files.write(plot_file, plot.picture(_suffix(plot_file)))
             else:
                 why = "a deck failed" if failed else "there is no loop with an 'expr', and no 'eval', to plot"
                 console.note(f"{plot_file}: error: not written, since {why}")
@@ -121,13 +133,23 @@ def _print_deck(path: str, strict: bool) -> int:
     return 0
 
 
-def _guarded(plot_file: str, decks: tuple[str, ...]) -> Callable[[bytes], None]:
-    """Refuses a bad name at once, and gives the function that saves the picture."""
-    from pysharpe.batching.guard import PLOTS, Guard
+class _Files:
+    """Refuses a bad name at once, before any deck runs."""
 
-    guard, kind = Guard(decks), PLOTS[_suffix(plot_file)]
-    guard.check(plot_file, kind)
-    return lambda picture: guard.write(plot_file, kind, picture)
+    def __init__(self, decks: tuple[str, ...], plot_file: str | None, report_file: str | None) -> None:
+        from pysharpe.batching.guard import PLOTS, REPORT, Guard
+
+        self._guard = Guard(decks)
+        self._kinds = {} if plot_file is None else {plot_file: PLOTS[_suffix(plot_file)]}
+        if report_file is not None:
+            if _suffix(report_file) not in ("html", "htm"):
+                raise click.BadParameter("the name must end in .html", param_hint="--report")
+            self._kinds[report_file] = REPORT
+        for path, kind in self._kinds.items():
+            self._guard.check(path, kind)
+
+    def write(self, path: str, data: bytes) -> None:
+        self._guard.write(path, self._kinds[path], data)
 
 
 def _suffix(path: str) -> str:
