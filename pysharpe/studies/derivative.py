@@ -20,15 +20,30 @@ class Estimate(NamedTuple):
     error: Floats
 
 
+def least_change(changes: Floats) -> Floats:
+    """Of each function, apart from 0. It is 0 if there is no other."""
+    least = np.where(changes != 0, np.abs(changes), np.inf).min(axis=0)
+    return np.where(np.isfinite(least), least, 0.0)
+
+
+def _resolution(changes: Floats) -> Floats:
+    """The unit in which each function is rounded. After cancellation it is coarser than the function's size says.
+
+    It shows in the changes' last binary digits, or in a function that stays put over some steps and not others.
+    """
+    fractions, exponents = np.frexp(np.where(np.isfinite(changes), changes, 0.0))
+    mantissas = np.ldexp(fractions, 53).astype(np.int64)
+    last_digits = np.ldexp((mantissas & -mantissas).astype(float), exponents - 53)
+    return least_change(np.where((changes == 0).any(axis=0), changes, last_digits))
+
+
 def extrapolate(steps: Floats, changes: Floats, sizes: Floats) -> Estimate:
     """From steps of rising size, a row of changes in some functions for each, and the functions' sizes.
 
     Each entry of Neville's table is judged by its distance from its neighbours and by the rounding that it magnifies.
     Long steps may pass over something that short ones see, so an entry must agree with the best of shorter steps.
     """
-    moved = np.where(changes != 0, np.abs(changes), np.inf).min(axis=0)
-    # A function that stays put over some steps and not others is rounded in coarser units than its size says.
-    grain = np.where((changes == 0).any(axis=0) & np.isfinite(moved), moved, 0.0)
+    grain = _resolution(changes)
     table = [changes / steps[:, None]]
     noises = [np.maximum(_ROUNDING * (sizes + np.abs(changes)), grain) / np.abs(steps[:, None])]
     for order in range(1, min(_ORDER, len(steps) - 2) + 1):

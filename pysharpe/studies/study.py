@@ -37,7 +37,7 @@ def run_study(
             sensitivities(deck, options._replace(overrides={**options.overrides, **fixed}), monitor)
             if plan.sensitivity
             else (),
-            uncertainties(runner, plan, fixed, deck.file) if plan.uncertain else (),
+            uncertainties(runner, plan, fixed, deck.file, monitor) if plan.uncertain else (),
         ]
         for event, origin in (each for part in parts for each in part):
             report.write(event, origin._replace(indices=(*fixed.items(), *origin.indices)))

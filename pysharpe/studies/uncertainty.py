@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pysharpe import events
-from pysharpe.errors import Fault
+from pysharpe.errors import DeckWarning, Fault, Place
 from pysharpe.events import LEVELS
 from pysharpe.studies.cases import Cases, Runner
 from pysharpe.studies.plans import Plan
@@ -22,6 +22,8 @@ MAX_HELD = 100_000_000  # samples times printed values, which the quantiles need
 _SETS = 16  # their spread then gives a standard error to about a fifth
 _BITS = 30  # of each coordinate, as SciPy has by default
 _BINS = 50
+_TAIL = 200  # the farthest sample in so many is the tail
+_HEAVY = 1 / 3  # the tail's share of all distances from the median, as for a lognormal with an error factor of 35
 
 
 class _Samples:
@@ -51,7 +53,7 @@ class _Samples:
 
 
 def uncertainties(
-    runner: Runner, plan: Plan, fixed: dict[str, float], file: str
+    runner: Runner, plan: Plan, fixed: dict[str, float], file: str, monitor: events.Monitor
 ) -> Iterator[tuple[events.Uncertainty, events.Origin]]:
     samples, outputs, values, done = _Samples(plan, fixed), None, np.zeros((0, 0)), 0
     for cases, printed in runner.run(plan.samples, samples):
@@ -67,7 +69,34 @@ def uncertainties(
             )
         values[:, done : (done := done + len(printed.values))] = printed.values.T
     for output, row in zip(outputs or (), values, strict=True):
-        yield _summary(output.label, row, samples.ends, file), output.origin
+        summary = _summary(output.label, row, samples.ends, file)
+        if _heavy_tailed(row):
+            message = (
+                f"a few samples dominate '{output.label.strip()}': its mean, standard error and standard deviation "
+                "may be far too small in size; rely on the quantiles"
+            )
+            monitor.warning(DeckWarning(message, Place(output.origin.file, output.origin.line)))
+        yield summary, output.origin
+
+
+def _heavy_tailed(values: Floats) -> bool:
+    """All sets then miss the rarer samples alike, so their spread does not show the error."""
+    distances = np.sort(np.abs(values - np.median(values)))
+    return bool(distances[len(values) - len(values) // _TAIL :].sum() > _HEAVY * distances.sum())
+
+
+def _standard_errors(values: Floats, ends: Floats) -> Floats:
+    """Of `_statistics`. A set too small to show a figure gets at least the error of independent samples."""
+    sets = np.array([_statistics(part) for part in np.split(values, ends[1:-1].astype(int))])
+    errors = sets.std(axis=0, ddof=1) / len(sets) ** 0.5
+    count, levels = len(values), np.array([*map(float, LEVELS)])
+    size = count // len(sets)
+    if size < 2:
+        errors[1] = values.std(ddof=1) / (2 * (count - 1)) ** 0.5
+    reach = np.sqrt(levels * (1 - levels) / count) + 1 / count  # in rank, by the binomial distribution
+    low, high = np.quantile(values, np.clip([levels - reach, levels + reach], 0, 1))
+    errors[2:] = np.maximum(errors[2:], np.where(size * np.minimum(levels, 1 - levels) < 1, (high - low) / 2, 0.0))
+    return errors
 
 
 def _statistics(values: Floats) -> Floats:
@@ -82,8 +111,7 @@ def _summary(label: str, values: Floats, ends: Floats, file: str) -> events.Unce
     if not np.isfinite(scale):
         raise Fault(f"overflow: the samples of '{label.strip()}' are beyond the range of a double").error(file)
     scaled = (values - centre) / scale
-    sets = np.array([_statistics(part) for part in np.split(scaled, ends[1:-1].astype(int))])
-    figures, errors = _statistics(scaled) * scale, sets.std(axis=0, ddof=1) / len(sets) ** 0.5 * scale
+    figures, errors = _statistics(scaled) * scale, _standard_errors(scaled, ends) * scale
     mean, deviation, *quantiles = (figures + centre * (np.arange(len(figures)) != 1)).tolist()
     log = bool(quantiles[0] > 0 and quantiles[-1] > 30 * quantiles[0] and values.min() > 0)
     counts, edges = np.histogram(np.log(values) if log else scaled, _BINS)

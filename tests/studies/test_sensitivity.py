@@ -114,3 +114,53 @@ def test_the_error_estimate_sees_noise(level, seed):
     changes = np.expm1(steps) + 10**level * np.random.default_rng(seed).uniform(-1, 1, 10)
     slope, error = extrapolate(steps, changes[:, None], np.ones(1))
     assert abs(slope[0] - 1) <= 10 * error[0]
+
+
+def printed_slope(text, name, **values):
+    """The derivative in the transcript and the unit of its last digit, or None if it has no row."""
+    lines = command("--sensitivity", stdin=deck_of(text, **values).encode()).stdout.decode().splitlines()
+    for mantissa, exponent in (line.split()[2].split("e") for line in lines if line.startswith(f" {name}  ")):
+        return float(f"{mantissa}e{exponent}"), 10.0 ** (int(exponent) - len(mantissa.partition(".")[2]))
+    return None
+
+
+@pytest.mark.parametrize(
+    ("expression", "x", "exact"),
+    [
+        ("(x + 1e10) - 1e10", 1, 1),
+        ("525600 * (1 - 1 / (1 + x))", 1e-12, 525600),
+        ("x + ceil(1000 * x) / 1000", 1.0005, 1),
+        ("sin(x)", 14000.903774579236, math.cos(14000.903774579236)),
+        ("100 / (1 + x)", 1e-17, -100),
+    ],
+)
+def test_cancellation_stairs_and_periods_give_no_wrong_digit(expression, x, exact):
+    slope, unit = printed_slope(f"expr {expression}", "x", x=x)
+    assert abs(slope - exact) <= unit
+
+
+@pytest.mark.parametrize(
+    ("expression", "x"),
+    [
+        ("x^2", 0),
+        ("x^1.5", 0),
+        ("ceil(x)", 8760.5),
+        ("floor(x / 7)", 3e5),
+        ("min(x, 1)", 1.0001),
+        ("max(x, 1)", 0.99999),
+        ("max(x, 1e-6)", 1e-9),
+    ],
+)
+def test_a_slope_of_0_is_a_derivative(expression, x):
+    assert slopes("", expression, x=x) == {"x": 0}
+
+
+@pytest.mark.parametrize(("expression", "x"), [("x^0.9", 0), ("sqrt(x)", 0), ("min(x, 1)", 1)])
+def test_an_infinite_slope_or_a_corner_is_not(expression, x):
+    assert slopes("", expression, x=x) == {"x": None}
+
+
+@pytest.mark.parametrize("x", [1.766800340276114e-11, 1.5182610235115866e-10, 4.0870297578168404e-10])
+def test_a_downtime_that_cancels_prints_no_wrong_digit(x):
+    slope, unit = printed_slope("expr 525600 * (1 - 1 / (1 + x))", "x", x=x)
+    assert abs(slope - 525600 / (1 + x) ** 2) <= unit

@@ -97,3 +97,14 @@ def test_each_point_of_a_sweep_and_of_a_loop_gets_its_own():
     found = sampled("--uncertain", "a=uniform(0, 2)", "--sweep", "b=1,10", "--samples", "256", deck=deck)
     assert [each["indices"] for each in found] == [{"b": b, "t": t} for b in (1, 10) for t in (1, 2, 3)]
     assert [each["mean"] for each in found] == close([1, 2, 3, 10, 20, 30], 0.01)
+
+
+@pytest.mark.parametrize(("text", "warnings"), [("lognormal(0, 6)", 1), ("errorfactor(1, 10)", 0)])
+def test_a_heavy_tail_gets_a_warning(text, warnings):
+    done = command("--uncertain", f"mu={text}", "--expr", "mu", stdin=UNIT)
+    assert done.stderr.count(b"a few samples dominate 'mu'") == warnings
+
+
+def test_three_samples_support_few_digits_of_the_deviation():
+    words = command("--uncertain", "mu=uniform(0, 1)", "--expr", "mu", "--samples", "3", stdin=UNIT).stdout.split()
+    assert len(words[words.index(b"deviation") + 1]) <= len("2.5e-001")
