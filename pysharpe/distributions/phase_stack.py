@@ -10,6 +10,8 @@ from pysharpe.solvers.chains.matrices import unit
 from pysharpe.solvers.chains.stack import ProcessStack
 from pysharpe.values import Floats, Ints, NeedsScalar, Tails, Value
 
+_CANCELLED = 1e-3  # a smaller difference has lost enough digits for a stack and a single case to print others
+
 
 class OccupancyStack(Distribution):
     """As `Occupancy`."""
@@ -30,6 +32,8 @@ class OccupancyStack(Distribution):
     def density(self, t: Value) -> Value:
         outflow = (self._process.chain.stack @ (1 - self._inside)) * self._inside
         entering, leaving = self._process.at(t, [self._inflow, outflow])
+        if np.any(np.abs(entering - leaving) < _CANCELLED * entering):
+            raise NeedsScalar
         return entering - leaving
 
     def limit(self) -> Tails:

@@ -1,5 +1,6 @@
 """A chain whose rates are arrays gives what each of its cases gives alone."""
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ from support import close, run
 
 from pysharpe.solvers.chains import stack
 from pysharpe.solvers.chains.process import Chain
+from pysharpe.values import NeedsScalar
 
 MEASURES = [
     *(form.format(t) for t in ("0", "1e-3", "7*x", "1e7") for form in ("tvalue({}; m, 1)", "1 - exrt({}; m)")),
@@ -70,3 +72,49 @@ def test_many_cases_are_squared_in_chunks():
     x = np.geomspace(1e-12, 1e3, 11_000)
     found = run("markov m\nup down x\ndown up 1\nend\nup 1\nend").evaluate("tvalue(2; m, down)", x=x)
     assert found.tolist() == close(-x / (1 + x) * np.expm1(-2 * (1 + x)), 1e-12)
+
+
+@pytest.mark.parametrize(("rate", "start"), [("x", "a 1"), ("1", "a 1 - x\nb x")])
+def test_a_result_that_all_cases_share_passes_through_a_branch(rate, start):
+    deck = f"func f(p)\nif x > .1\n2*p\nelse\np\nend\nend\nmarkov m\na b {rate}\nb c 1\nend\n{start}\nend"
+    deck += f"\nmarkov r\na b {rate}\nb a {rate}\nend\n{start}\nend"
+    found, _ = stacked_and_alone(deck, ["f(pcont(m))", "f(prob(m, c))", "f(2 * tvalue(1e12; r, a))"], stacks=False)
+    assert found == close([2, 1, 2, 1] * 3)
+
+
+def two_peaks(down, up):
+    """By detailed balance, each step down multiplies the probability by 1e-20*x, and each step up divides it."""
+    rows = [f"{i} {i + 1} 1e-20*x\n{i + 1} {i} 1" for i in range(down)]
+    rows += [f"{i} {i + 1} 1\n{i + 1} {i} 1e-20*x" for i in range(down, down + up)]
+    return run("\n".join(["markov m", *rows, "end", "end"]))
+
+
+def test_a_second_peak_beyond_a_deep_valley():
+    x = np.array([1.0, 3.0])
+    assert two_peaks(14, 12).evaluate("prob(m, 26)", x=x).tolist() == close((1e-20 * x) ** 2)
+
+
+def test_a_stack_never_loses_a_peak_to_underflow():
+    rates = np.diag([1e-20] * 17 + [1.0] * 12, 1) + np.diag([1.0] * 17 + [1e-20] * 12, -1)
+    with pytest.raises(NeedsScalar):
+        _ = stack.ChainStack(np.array([rates, 2 * rates])).stationary
+
+
+def test_a_slope_that_cancels_prints_alike():
+    found, alone = stacked_and_alone("markov m\na b x\nb a 1e6\nb c 2\nend\na 1\nend", ["pdf(2; m, b)"], stacks=False)
+    assert found == close(alone)
+
+
+def test_stiff_rates_and_far_tails_against_mpmath():
+    done = run("markov m\n0 1 2*x\n1 0 1e3\n1 2 x\nreward\n1 1\nend\n0 1\nend")
+    x, t = np.array([1e-12, 1e-12, 1e-6, 1e-3, 5, 1e4]), np.array([1e-30, 1e20, 3e17, 1, 1e4, 1e-2])
+    exact = []
+    with mpmath.workdps(150):
+        for rate, time in zip(map(mpmath.mpf, x), t.tolist(), strict=True):
+            rows = [[-2 * rate, 2 * rate, 0, 0], [1000, -1000 - rate, rate, 1], [0] * 4, [0] * 4]
+            first = mpmath.expm(mpmath.matrix(rows) * time)[0, :]
+            exact.append([float(each) for each in (first[2], first[0] + first[1], first[3])])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Chain, "__init__", None)
+        found = [done.evaluate(each, x=x, t=t) for each in ("tvalue(t; m)", "1 - tvalue(t; m)", "cexrt(t; m)")]
+    assert np.ravel(found).tolist() == close(np.transpose(exact).ravel(), 1e-11)

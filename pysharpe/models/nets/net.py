@@ -13,6 +13,7 @@ from pysharpe.evaluation.expressions import invoke, whole_number
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import FUNCTION, NET_PARAMETER, Names, Scope
 from pysharpe.models.base import parts
+from pysharpe.models.nets.first_case import first_case
 from pysharpe.models.nets.layout import NetLayout, net_layout, net_sketch
 from pysharpe.models.nets.names import marking_names
 from pysharpe.models.nets.rules import NetRules
@@ -23,9 +24,21 @@ from pysharpe.solvers.chains.matrices import Matrix
 from pysharpe.solvers.chains.process import Chain, Process
 from pysharpe.solvers.nets.exploration import Reachability, explore
 from pysharpe.solvers.nets.markings import MAX_TOKENS
+from pysharpe.solvers.nets.stack import MAX_MARKINGS, TangibleStack
 from pysharpe.solvers.nets.tangible import TangibleChain
 from pysharpe.syntax import tree
-from pysharpe.values import Answer, Floats, Tails, Value, anywhere, complement, knows_complement, plain
+from pysharpe.values import (
+    Answer,
+    Floats,
+    Mask,
+    NeedsScalar,
+    Tails,
+    Value,
+    anywhere,
+    complement,
+    knows_complement,
+    plain,
+)
 
 if TYPE_CHECKING:
     from pysharpe.solvers.nets.timers import TimedNet
@@ -34,7 +47,7 @@ if TYPE_CHECKING:
 class _Solved(NamedTuple):
     """With timers, the tangible chain gives only the markings and where transitions are enabled."""
 
-    tangible: TangibleChain
+    tangible: TangibleChain | TangibleStack
     timed: TimedNet | None
 
 
@@ -60,7 +73,7 @@ class Net(Stochastic):
         ]
         if max(initial) > MAX_TOKENS:
             raise layout.tokens[initial.index(max(initial))].fault("a place holds at most 2^53 tokens")
-        rules = NetRules(self, layout, scope, rate_scope)
+        rules = NetRules(self, layout, scope, first_case(rate_scope))
         graph = explore(
             rules.firings, initial, list(layout.places), len(layout.transitions), context.limits.states, context
         )
@@ -70,28 +83,37 @@ class Net(Stochastic):
     def _traced_tangible(self, scope: Scope) -> _Solved:
         """A time-dependent rate above must see the same comparisons whether or not the graph was explored anew."""
         if scope.context.trace is None:
-            return self._tangible(scope)
+            return self._tangible(scope, stacks=True)
         with scope.context.tracing(None):
-            tangible = self._tangible(scope)
+            tangible = self._tangible(scope, stacks=False)
             markings = self._graphs.get(scope, lambda inner: self._explore(inner, scope)).markings
         layout = self._layout(scope)
         numbers(layout.tokens, scope)
         NetRules(self, layout, scope, scope).firings(markings)
         return tangible
 
-    def _tangible(self, scope: Scope) -> _Solved:
+    def _rules(self, scope: Scope, markings: int, stacks: bool) -> NetRules:
         layout = self._layout(scope)
-        rules = NetRules(self, layout, scope, scope)
+        return NetRules(self, layout, scope, scope, stacks and markings <= MAX_MARKINGS and not layout.timers)
+
+    def _tangible(self, scope: Scope, stacks: bool) -> _Solved:
+        layout = self._layout(scope)
         try:
             graph = self._graphs.get(scope, lambda inner: self._explore(inner, scope))
+            rules = self._rules(scope, len(graph.markings), stacks)
             if (rates := _rates_on(graph, rules)) is None:
                 self._graphs.clear()
                 graph = self._graphs.get(scope, lambda inner: self._explore(inner, scope))
-                rates = [rules.rates(at, graph.markings, rows) for at, rows in enumerate(graph.sources)]
+                rules = self._rules(scope, len(graph.markings), stacks)
+                rates = _rates_on_new(graph, rules)
             if not np.isfinite(sum(np.max(rate, initial=0.0) for rate in rates)):
                 raise Fault(f"overflow: the rates of '{self.name}' sum beyond the range of a double")
             immediate = {at: each.name for at, each in enumerate(layout.transitions) if each.immediate}
-            tangible = TangibleChain(graph, rates, immediate, scope.context)
+            tangible: TangibleChain | TangibleStack = (
+                TangibleStack(graph, rates, immediate)
+                if _have_cases(rates)
+                else TangibleChain(graph, rates, immediate, scope.context)
+            )
             timed = None
             if layout.timers:
                 from pysharpe.models.nets.timers import timed_net
@@ -176,7 +198,8 @@ class Net(Stochastic):
         routine = scope.shared.get(FUNCTION + function) or scope.shared.get(function)
         if not hasattr(routine, "call"):
             raise Fault(f"there is no function '{function}'", hint=suggestion(function, scope.names(FUNCTION)))
-        rules, markings = NetRules(self, self._layout(scope), scope, scope), self._chains.get(scope).tangible.markings
+        markings = self._chains.get(scope).tangible.markings
+        rules = self._rules(scope, len(markings), stacks=scope.context.trace is None)
         known = False
 
         def reward(inner: Scope) -> Value:
@@ -260,13 +283,35 @@ class Net(Stochastic):
         return net_sketch(self.name, self._layout(scope))
 
 
+def _have_cases(rates: list[Value]) -> bool:
+    return any(isinstance(rate, np.ndarray) and rate.ndim > 1 for rate in rates)
+
+
+def _rates_on_new(graph: Reachability, rules: NetRules) -> list[Value]:
+    """The rates on a graph that was explored for the first of their cases, and must serve the others too."""
+    rates = [rules.rates(at, graph.markings, rows) for at, rows in enumerate(graph.sources)]
+    idle = [rules.rates(at, graph.markings, rows) for at, rows in enumerate(graph.idle) if len(rows)]
+    if _have_cases(rates + idle) and _rates_on(graph, rules) is None:
+        raise NeedsScalar
+    return rates
+
+
+def _in_all_cases(holds: bool | Mask) -> bool:
+    """Whether a condition holds in some marking. Cases that disagree have different graphs."""
+    if isinstance(holds, np.ndarray) and holds.ndim > 1 and (holds != holds[0]).any():
+        raise NeedsScalar
+    return anywhere(holds)
+
+
 def _rates_on(graph: Reachability, rules: NetRules) -> list[Value] | None:
     """The rates on a graph's edges, or None if other rates are zero than when it was explored."""
     rates = []
     for at, (rows, idle) in enumerate(zip(graph.sources, graph.idle, strict=True)):
         try:
             rates.append(rules.rates(at, graph.markings, rows) if len(rows) else 1.0)
-            if anywhere(rates[-1] == 0) or (len(idle) and anywhere(rules.rates(at, graph.markings, idle) != 0)):
+            if _in_all_cases(rates[-1] == 0) or (
+                len(idle) and _in_all_cases(rules.rates(at, graph.markings, idle) != 0)
+            ):
                 return None
         except Fault:  # perhaps in a marking that these rates do not reach
             return None

@@ -13,12 +13,12 @@ from pysharpe.evaluation.expressions import at_once, value
 from pysharpe.evaluation.scope import MARKING, Scope
 from pysharpe.lazy import lazy
 from pysharpe.models.base import Model
-from pysharpe.models.nets.layout import NetLayout
+from pysharpe.models.nets.layout import NetLayout, Transition
 from pysharpe.models.rows import Entry
 from pysharpe.models.slips import review_exp_rate
 from pysharpe.solvers.nets.markings import MAX_TOKENS, Markings
 from pysharpe.solvers.nets.rules import Firing
-from pysharpe.values import Floats, Ints, Mask, NeedsScalar, Value, anywhere, scalar
+from pysharpe.values import Floats, Ints, Mask, NeedsScalar, ShapesModel, Value, anywhere, scalar, shaping
 
 _NO_ROWS = np.zeros(0, np.intp)
 _BATCH = 1 << 17
@@ -34,14 +34,18 @@ class _Arcs(NamedTuple):
 
 
 class NetRules:
-    """Rates are read in their own scope, so that the reachability graph does not depend on their values."""
+    """Rates are read in their own scope, so that the reachability graph does not depend on their values.
 
-    def __init__(self, model: Model, layout: NetLayout, scope: Scope, rate_scope: Scope) -> None:
+    With `stacks`, rates and rewards may have a row for each case. Their last axis is always the marking.
+    """
+
+    def __init__(self, model: Model, layout: NetLayout, scope: Scope, rate_scope: Scope, stacks: bool = False) -> None:
+        self._stacks = stacks
         self.model, self.layout, self._scope, self._rate_scope = model, layout, scope, rate_scope
         self._asking: list[tuple[str, int]] = []
 
     def evaluate(self, function: Callable[[Scope], Value], markings: Markings, scope: Scope | None = None) -> Floats:
-        """A value for each marking: at once if the expression allows, and else once for each distinct case."""
+        """A value for each marking: at once if the expression allows, and else once for each distinct marking."""
         scope = scope or self._scope
         if (trace := scope.context.trace) is None:
             return self._evaluate(function, markings, scope)
@@ -60,20 +64,39 @@ class NetRules:
         read: set[int] = set()
         while True:
             known = sorted(read)
-            cases = np.stack([np.zeros(len(markings), np.int64), *map(markings.tokens, known)], axis=1)
-            _, firsts, which = np.unique(cases, axis=0, return_index=True, return_inverse=True)
-            views = (_View(self, _Watched(markings[np.array([row])], read), single=True) for row in firsts)
-            values = [scalar(function(scope.isolated().with_shared({MARKING: view}))) for view in views]
+            tokens = np.stack([np.zeros(len(markings), np.int64), *map(markings.tokens, known)], axis=1)
+            _, firsts, which = np.unique(tokens, axis=0, return_index=True, return_inverse=True)
+            views = (_SingleView(self, _Watched(markings[np.array([row])], read)) for row in firsts)
+            values = [self._in_cases(function(scope.isolated().with_shared({MARKING: view}))) for view in views]
             if len(read) == len(known):
-                return np.array(values)[which.ravel()]
+                table = np.broadcast_arrays(*values) if np.ndarray in map(type, values) else values
+                return np.array(table)[which.ravel()].T
+
+    def _in_cases(self, found: Value) -> Value:
+        return found if self._stacks and np.ndim(found) else scalar(found)
 
     def _values(self, entry: Entry, position: int, markings: Markings, scope: Scope | None = None) -> Floats:
         return self.evaluate(lambda inner: value(entry.row.values[position], entry.scope(inner)), markings, scope)
 
-    @staticmethod
-    def _fixed(entry: Entry, scope: Scope) -> float | None:
+    def _shaping(self, entry: Entry, position: int, markings: Markings) -> Floats:
+        """A guard or a multiplicity, which all cases must share."""
+        try:
+            found = self._values(entry, position, markings)
+        except NeedsScalar:
+            raise ShapesModel from None
+        if found.ndim > 1:
+            raise ShapesModel
+        return found
+
+    def _fixed(self, entry: Entry, scope: Scope) -> Value | None:
         """The row's first value, unless it reads the marking."""
-        return at_once(lambda inner: entry.number(inner), scope.isolated().with_shared({MARKING: _Unknown()}))
+        unmarked = entry.scope(scope.isolated().with_shared({MARKING: _Unknown()}))
+        found = at_once(lambda inner: self._in_cases(value(entry.row.values[0], inner)), unmarked)
+        return found[:, None] if isinstance(found, np.ndarray) else found
+
+    def _priority(self, transition: Transition) -> float:
+        entry, position = transition.entry, transition.clauses.get("priority")
+        return 0.0 if position is None else shaping(value(entry.row.values[position], entry.scope(self._scope)))
 
     @lazy
     def _arcs(self) -> list[_Arcs]:
@@ -82,7 +105,7 @@ class NetRules:
             arcs = _Arcs({}, [], {}, {kind: [] for kind in transition.arcs})
             for kind, written in transition.arcs.items():
                 for place, entry in written:
-                    if (fixed := self._fixed(entry, self._scope)) is None:
+                    if (fixed := self._fixed(entry, self._scope)) is None or isinstance(fixed, np.ndarray):
                         arcs.varying[kind].append((place, entry))
                     elif count := int(_multiplicity(entry, fixed)):
                         if kind == "inhibitor":
@@ -95,23 +118,22 @@ class NetRules:
         return found
 
     @lazy
-    def _fixed_rates(self) -> list[float | None]:
+    def _fixed_rates(self) -> list[Value | None]:
         """A timer has 1, which gives it its edges in the graph."""
         rates = [
             1.0 if each.is_timer else self._fixed(each.entry, self._rate_scope) for each in self.layout.transitions
         ]
         for transition, rate in zip(self.layout.transitions, rates, strict=True):
             if not transition.is_timer:
-                review_exp_rate(transition.entry, 0.0 if transition.immediate else rate or 0.0, self._rate_scope)
+                review_exp_rate(
+                    transition.entry, 0.0 if transition.immediate or rate is None else rate, self._rate_scope
+                )
         return rates
 
     @lazy
     def _ranks(self) -> list[list[int]]:
         """Immediate transitions before timed ones, each by falling priority."""
-        keys = [
-            (not t.immediate, -t.entry.number(self._scope, t.clauses["priority"]) if "priority" in t.clauses else 0.0)
-            for t in self.layout.transitions
-        ]
+        keys = [(not each.immediate, -self._priority(each)) for each in self.layout.transitions]
         return [
             list(rank)
             for _, rank in itertools.groupby(sorted(range(len(keys)), key=keys.__getitem__), keys.__getitem__)
@@ -127,13 +149,13 @@ class NetRules:
             passes = test if passes is None else passes & test
         rows = np.arange(len(markings)) if passes is None else passes.nonzero()[0]
         if "guard" in transition.clauses and len(rows):
-            rows = rows[self._values(transition.entry, transition.clauses["guard"], markings[rows]) != 0]
+            rows = rows[self._shaping(transition.entry, transition.clauses["guard"], markings[rows]) != 0]
         for place, entry in arcs.varying["inhibitor"]:
-            count = _multiplicity(entry, self._values(entry, 0, markings[rows]))
+            count = _multiplicity(entry, self._shaping(entry, 0, markings[rows]))
             rows = rows[(count == 0) | (markings.tokens(place)[rows] < count)]
         taken: dict[int, Ints] = {}
         for place, entry in arcs.varying["input"]:
-            taken[place] = taken.get(place, 0) + _multiplicity(entry, self._values(entry, 0, markings[rows]))
+            taken[place] = taken.get(place, 0) + _multiplicity(entry, self._shaping(entry, 0, markings[rows]))
             enough = markings.tokens(place)[rows] >= taken[place] + arcs.needs.get(place, 0)
             rows, taken = rows[enough], {each: count[enough] for each, count in taken.items()}
         return rows, taken
@@ -177,7 +199,7 @@ class NetRules:
         for place, count in taken.items():
             change[place] = change.get(place, 0) - count
         for place, entry in self._arcs[at].varying["output"]:
-            change[place] = change.get(place, 0) + _multiplicity(entry, self._values(entry, 0, markings[rows]))
+            change[place] = change.get(place, 0) + _multiplicity(entry, self._shaping(entry, 0, markings[rows]))
         return Firing(at, rows, change, idle)
 
     def query(self, kind: str, word: str, markings: Markings) -> Floats:
@@ -190,9 +212,11 @@ class NetRules:
             raise Fault(f"endless recursion: '{word}' asks about itself")
         self._asking.append((kind, at))
         try:
-            rows, found = self.enabled(at, markings)[0], np.zeros(len(markings))
+            rows = self.enabled(at, markings)[0]
             rules = self if self._scope is self._rate_scope else self._reading_rates
-            found[rows] = 1.0 if kind == "?" else rules.rates(at, markings, rows)
+            values = 1.0 if kind == "?" else rules.rates(at, markings, rows)
+            found = np.zeros((*np.shape(values)[:-1], len(markings)))
+            found[..., rows] = values
             return found
         finally:
             self._asking.pop()
@@ -216,19 +240,40 @@ class _Unknown:
     def query(self, kind: str, word: str) -> Value:
         raise NeedsScalar
 
+    def __getitem__(self, rows: Ints) -> _Unknown:
+        return self
+
 
 class _View:
-    """Markings as an expression sees them."""
+    """Markings as an expression sees them: its arrays run over the markings."""
 
-    def __init__(self, rules: NetRules, markings: Markings, single: bool = False) -> None:
-        self._rules, self._markings, self._single = rules, markings, single
+    def __init__(self, rules: NetRules, markings: Markings) -> None:
+        self._rules, self._markings = rules, markings
 
     def query(self, kind: str, word: str) -> Value:
         found = self._rules.query(kind, word, self._markings)
-        return float(found[0]) if self._single else found
+        if found.ndim > 1:
+            raise NeedsScalar
+        return found
 
     def __getitem__(self, rows: Ints) -> _View:
         return _View(self._rules, self._markings[rows])
+
+
+class _SingleView:
+    """One marking as an expression sees it: its arrays run over the cases, or over those that took a branch."""
+
+    def __init__(self, rules: NetRules, marking: Markings, cases: Ints | None = None) -> None:
+        self._rules, self._marking, self._cases = rules, marking, cases
+
+    def query(self, kind: str, word: str) -> Value:
+        found = self._rules.query(kind, word, self._marking)
+        if found.ndim == 1:
+            return float(found[0])
+        return found[:, 0] if self._cases is None else found[self._cases, 0]
+
+    def __getitem__(self, rows: Ints) -> _SingleView:
+        return _SingleView(self._rules, self._marking, rows if self._cases is None else self._cases[rows])
 
 
 class _Watched:

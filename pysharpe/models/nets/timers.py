@@ -14,13 +14,16 @@ from pysharpe.models.nets.layout import NetLayout, Transition
 from pysharpe.models.nets.rules import NetRules
 from pysharpe.solvers.nets.exploration import Reachability
 from pysharpe.solvers.nets.timers import TimedNet, Timer
-from pysharpe.values import Floats, Value
+from pysharpe.values import Floats, Ints, Value
 
 
 class _NoMarking:
     def query(self, kind: str, word: str) -> Value:
         hint = "use a timer for each case, with guards that exclude each other"
         raise Fault("a timer's distribution cannot depend on the marking", hint=hint)
+
+    def __getitem__(self, rows: Ints) -> _NoMarking:
+        return self
 
 
 def _delay(transition: Transition, scope: Scope) -> Delay:

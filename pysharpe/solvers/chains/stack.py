@@ -6,6 +6,8 @@ An array's first axis is the case, and may have length 1 where all cases agree. 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,14 +18,24 @@ from pysharpe.solvers.chains.matrices import unit
 from pysharpe.values import Floats, Ints, NeedsScalar, Value
 
 MAX_STATES = 64  # beyond this a case's arithmetic outweighs the overhead that stacking saves
-_MAX_CELLS = 20_000_000  # cases times states squared: 160 MB
+MAX_CELLS = 20_000_000  # cases times states squared: 160 MB
 _CACHED_CELLS = 40_000  # the same, for the cases that are squared together, which then stay in the processor's cache
 _LARGEST = 1e250  # of an expected time, and of rate times time. Single chains have ways round more.
 
 
 def check_size(cases: int, size: int) -> None:
-    if size > MAX_STATES or cases * size * size > _MAX_CELLS:
+    if size > MAX_STATES or cases * size * size > MAX_CELLS:
         raise NeedsScalar
+
+
+@contextmanager
+def within_range() -> Iterator[None]:
+    """A number that underflows may be multiplied back into range, as between two peaks of a distribution."""
+    try:
+        with np.errstate(all="raise"):
+            yield
+    except FloatingPointError:
+        raise NeedsScalar from None
 
 
 def stacked_rates(size: int, source: Ints, target: Ints, rates: Floats) -> Floats:
@@ -45,8 +57,9 @@ class _Stacked:
 class _Factors:
     """GTH elimination (Grassmann, Taksar and Heyman, 1985) of states that are all left in the end, at rates `exits`."""
 
-    def __init__(self, rates: Floats, exits: Floats) -> None:
-        table, exits = rates.transpose(1, 2, 0).copy(), exits.T.copy()
+    @within_range()
+    def __init__(self, stack: Floats, states: Ints, exits: Floats) -> None:
+        table, exits = stack.transpose(1, 2, 0)[states[:, None], states], exits.T[states]
         self._pivots = np.empty_like(exits)
         for k in range(len(table)):
             rest = slice(k + 1, None)
@@ -57,6 +70,7 @@ class _Factors:
                 exits[i] += table[i, k] * (exits[k] / self._pivots[k])
         self._table = table
 
+    @within_range()
     def times(self, start: Floats) -> Floats:
         """The expected time in each state."""
         times = start.T + 0 * self._pivots
@@ -66,6 +80,7 @@ class _Factors:
             times[k] = (times[k] + (times[k + 1 :] * self._table[k + 1 :, k]).sum(axis=0)) / self._pivots[k]
         return _in_range(times.T)
 
+    @within_range()
     def earnings(self, rewards: Floats) -> Floats:
         """The expected reward from each state."""
         earned = rewards.T + 0 * self._pivots
@@ -78,7 +93,7 @@ class _Factors:
 
 
 def _in_range(values: Floats) -> Floats:
-    if not values.max(initial=0.0) < _LARGEST:
+    if not np.abs(values).max(initial=0.0) < _LARGEST:
         raise NeedsScalar
     return values
 
@@ -95,24 +110,20 @@ class ChainStack(_Stacked):
         self.footprint = 4 * stack.size
         self.forgets_start = len(self.classes.closed) + len(self.classes.absorbing) == 1
 
-    def _among(self, states: Ints) -> Floats:
-        return self.stack[:, states[:, None], states]
-
     @lazy
     def stationary(self) -> Floats:
         """Each closed class's own long-run distribution, side by side."""
         shares = np.tile(unit(self.size, self.classes.absorbing), (len(self.stack), 1))
         for states in self.classes.closed:
             root, others = states[0], states[1:]
-            times = _Factors(self._among(others), self.stack[:, others, root]).times(self.stack[:, root, others])
+            times = _Factors(self.stack, others, self.stack[:, :, root]).times(self.stack[:, root, others])
             times = np.column_stack([np.ones(len(times)), times])
             shares[:, states] = times / times.sum(axis=1, keepdims=True)
         return shares
 
     @lazy
     def _factors(self) -> _Factors:
-        transient = self.classes.transient
-        return _Factors(self._among(transient), self.stack[:, transient] @ self.classes.recurrent.astype(float))
+        return _Factors(self.stack, self.classes.transient, self.stack @ self.classes.recurrent.astype(float))
 
     def in_transient_states(self, given: Floats, backwards: bool = False) -> Floats:
         """The expected times from a start, or `backwards` the expected rewards from each state."""
@@ -124,7 +135,9 @@ class ChainStack(_Stacked):
 
 class ProcessStack(_Stacked):
     def __init__(self, chain: ChainStack, starts: Floats) -> None:
-        self.chain, self.starts = chain, np.atleast_2d(starts)
+        """Every result has a number for each case, even where only the rates or only the starts differ."""
+        self.chain = chain
+        self.starts = np.broadcast_to(starts, np.broadcast_shapes(starts.shape, chain.stack.shape[:2]))
         self._times = [self.starts]
         self._last: tuple[Value, bool, Floats] | None = None
 
@@ -143,7 +156,7 @@ class ProcessStack(_Stacked):
     def limit(self) -> Floats:
         """The long-run distribution."""
         if self.chain.forgets_start:
-            return self.chain.stationary
+            return np.broadcast_to(self.chain.stationary, self.starts.shape)
         labels = self.chain.classes.labels
         return self.chain.stationary * (self.ends @ (labels[:, None] == labels)) / self.ends.sum(axis=1, keepdims=True)
 
