@@ -45,6 +45,31 @@ def rebinding(passes: int) -> Generated:
     return _deck(["bind mu 1", "markov m", *edges, "end", "0 1", "end", *loop], total)
 
 
+def rebinding_one_by_one(passes: int) -> Generated:
+    """An `if` keeps the passes from running as arrays."""
+    text, last = rebinding(passes)
+    return Generated(text.replace("expr mean(m)", "if i > 0\nexpr mean(m)\nend"), last)
+
+
+def two_chains() -> Generated:
+    """A tree over a 3-state and a 4-state chain, with the mean of its result if `lambda` is uniform on (1e-3, 1e-2)."""
+    import numpy as np
+    from scipy.linalg import expm
+
+    def survival(units: int, rate: float) -> float:
+        generator = np.diag(rate * np.arange(units, 0, -1), 1) + np.diag([0.1] * (units - 1) + [0.0], -1)
+        return 1 - expm(1000 * (generator - np.diag(generator.sum(axis=1))))[0, -1]
+
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    mean = weights @ [1 - survival(2, rate) * survival(3, rate) for rate in 5.5e-3 + 4.5e-3 * nodes] / 2
+    lines = ["bind lambda 1e-3", "bind mu .1"]
+    for units in (2, 3):
+        edges = [f"{i} {i + 1} {units - i}*lambda" for i in range(units)] + [f"{i} {i - 1} mu" for i in range(1, units)]
+        lines += [f"markov of{units}", *edges, "end", "0 1", "end"]
+    tree = ["ftree t", "basic a cdf(of2)", "basic b cdf(of3)", "or top a b", "end"]
+    return _deck([*lines, *tree, "expr tvalue(1000; t)"], float(mean))
+
+
 def time_loop(passes: int) -> Generated:
     chain = ["markov m", "up down 1e-3", "down up 1", "end", "up 1", "end"]
     return _deck([*chain, f"loop t,1,{passes}", "expr tvalue(t; m, down)", "end"], 1e-3 / 1.001)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import argparse
 import csv
+import json
 import math
 import re
 import shutil
@@ -25,6 +26,7 @@ from openpsa import open_psa
 HERE = Path(__file__).resolve().parent
 PYSHARPE = [sys.executable, "-P", "-m", "pysharpe"]
 FLOOR = [sys.executable, "-c", "import numpy, lark, click"]
+AS_JSON = ["--output-format", "json"]
 
 # Name, model, size, whether transient, Storm's property, the published value, and the target ratio.
 NETS = [
@@ -39,7 +41,7 @@ SCALED = [
     ("deck lines", decks.statements, 10_000),
     ("edge lines", decks.queue_edges, 100_000),
     ("loop passes, as arrays", decks.time_loop, 400_000),
-    ("loop passes, one by one", decks.rebinding, 10_000),
+    ("loop passes, one by one", decks.rebinding_one_by_one, 10_000),
     ("gates", decks.wide_tree, 3_000),
     ("tree depth", decks.deep_tree, 5_000),
     ("markings of one queue", decks.queue_net, 100_000),
@@ -77,6 +79,15 @@ def heading(*cells: str) -> str:
 def gives(timing: Timing, expected: float, tolerance: float = 1e-9) -> bool:
     numbers = re.findall(r"-?\d\.\d+e[+-]\d+", timing.output[-500:])
     return timing.status == 0 and bool(numbers) and math.isclose(float(numbers[-1]), expected, rel_tol=tolerance)
+
+
+def first(timing: Timing, key: str) -> float:
+    return json.loads(timing.output)["decks"][0]["results"][0][key]
+
+
+def has(timing: Timing, key: str, expected: float, tolerance: float) -> bool:
+    results = json.loads(timing.output)["decks"][0]["results"]
+    return any(math.isclose(result[key] or 0, expected, rel_tol=tolerance) for result in results)
 
 
 class Benchmark:
@@ -123,7 +134,7 @@ class Benchmark:
         for work, make, size, target in (
             ("100,000 edge lines of a queue", decks.queue_edges, 100_000, 20),
             ("100,000 edge lines of a grid", decks.grid_edges, 100_000, 20),
-            ("10,000 passes that rebind a rate", decks.rebinding, 10_000, 10),
+            ("10,000 passes that rebind a rate", decks.rebinding, 10_000, 3),
         ):
             if self.wanted(work):
                 deck = make(size)
@@ -132,6 +143,18 @@ class Benchmark:
             yield self.against_floor(
                 work, self.copies(1000), 50, lambda t: t.output.endswith("1000 written, 0 failed\n")
             )
+
+    def studies(self) -> Iterator[Row]:
+        if self.wanted(work := "131,072 samples of a tree over two chains"):
+            deck = decks.two_chains()
+            command = [*self.written(deck), "--uncertain", "lambda=uniform(1e-3, 1e-2)", "--samples", "131072"]
+            yield self.against_floor(work, [*command, *AS_JSON], 30, lambda t: has(t, "mean", deck.last, 1e-6))
+        sensors = self.models / "corpus/field/sensor_network_hw_lk.in"
+        if self.wanted(work := "sensitivity of the sensor network", sensors):
+            ask = [*PYSHARPE, sensors, "--expr", "Availability(10000)", *AS_JSON]
+            low, high = (first(once([*ask, "--set", f"lambda_hw=0.00011416*{x}"]), "value") for x in (0.9999, 1.0001))
+            slope = (high - low) / (0.00011416 * 2e-4)
+            yield self.against_floor(work, [*ask, "--sensitivity"], 30, lambda t: has(t, "derivative", slope, 1e-6))
 
     def nets(self) -> Iterator[Row]:
         for work, model, size, transient, query, expected, target in NETS:
@@ -225,6 +248,7 @@ def main() -> int:
         for part in (
             [heading("work", "pysharpe", "peak memory", "peer", "ratio", "target", "verdict")],
             benchmark.small_work(),
+            benchmark.studies(),
             benchmark.nets(),
             benchmark.trees(),
             [heading("input", "usual size", "time at 1x, 10x", "ratio", "memory at 1x, 10x", "ratio", "answers")],

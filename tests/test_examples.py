@@ -40,6 +40,14 @@ def series_parallel():
 
 
 @closed_form
+def web_service():
+    rate = 1 / 2000
+    one = 2 * rate * 4
+    down = 2 * rate * 0.05 * 0.25 + one * rate * 4
+    return [525600 * (1 - (1 + one) / (1 + one + down) * 50000 / 50002)]
+
+
+@closed_form
 def tmr():
     gain = mpmath.log(mpmath.findroot(lambda r: 3 * r**2 - 2 * r**3 - 0.8, 0.7)) / log(0.8)
     curves = [each for r in (exp(-i / 10) for i in range(21)) for each in (r, 3 * r**2 - 2 * r**3)]
