@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
-from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -82,7 +80,6 @@ def command(path: str, kind: str | None, columns: tuple[str, ...], plot_file: st
         else:
             notes = tuple(f"{fit.model}: {fit.note}" for fit in fits)
             raise DeckError("there is no fitted model to write a deck of", Place(name), notes)
-        # PLOT2
         if save_plot and (left_out := save_plot(data, fits)):
             console.warning(DeckWarning(left_out, Place("pysharpe")))
     return 0
@@ -94,10 +91,7 @@ def _plot_saver(plot_file: str, data_file: str) -> Callable[[Failures, list[Fit]
     from pysharpe.fitting.plot import figure_of
     from pysharpe.report.plots.canvas import render
 
-    if (suffix := os.path.splitext(plot_file)[1][1:].lower()) not in PLOTS:
-        raise click.BadParameter(f"the name must end in .{' or .'.join(PLOTS)}", param_hint="--plot")
-    if find_spec("matplotlib") is None:
-        raise click.UsageError('--plot needs Matplotlib: run pip install ".[plot]" in the pysharpe folder')
+    suffix = options.plot_format(plot_file)
     guard = Guard([data_file])
     guard.check(plot_file, PLOTS[suffix])
 

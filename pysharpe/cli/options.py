@@ -155,3 +155,16 @@ def read_deck(path: str) -> ParsedDeck:
         return parse(*read_source(path)) if path == "-" else parse_file(path)
     except Fault as fault:
         return ParsedDeck(_STDIN, (), (), fault, frozenset())
+
+
+def plot_format(path: str) -> str:
+    """The format that the name of a `--plot` asks for, if it can be drawn."""
+    from importlib.util import find_spec
+
+    from pysharpe.report.plots.canvas import FORMATS
+
+    if (suffix := os.path.splitext(path)[1][1:].lower()) not in FORMATS:
+        raise click.BadParameter(f"the name must end in .{' or .'.join(FORMATS)}", param_hint="--plot")
+    if find_spec("matplotlib") is None:
+        raise click.UsageError('--plot needs Matplotlib: run pip install ".[plot]" in the pysharpe folder')
+    return suffix

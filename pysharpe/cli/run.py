@@ -157,13 +157,7 @@ def _suffix(path: str) -> str:
 
 
 def _new_plot(path: str) -> Plot:
-    from importlib.util import find_spec
-
+    options.plot_format(path)
     from pysharpe.report.plots import Plot
-    from pysharpe.report.plots.canvas import FORMATS
 
-    if _suffix(path) not in FORMATS:
-        raise click.BadParameter(f"the name must end in .{' or .'.join(FORMATS)}", param_hint="--plot")
-    if find_spec("matplotlib") is None:
-        raise click.UsageError('--plot needs Matplotlib: run pip install ".[plot]" in the pysharpe folder')
     return Plot()
