@@ -12,7 +12,7 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Value: TypeAlias = float | Floats
 
-_ROUNDING = 4 * 2.0**-52  # what the few operations that make a probability may lose, relative to its size
+ROUNDING = 4 * 2.0**-52  # what the few operations that make a probability may lose, relative to its size
 _FULL_ACCURACY = 1e-13  # relative; no solver does better
 
 
@@ -94,7 +94,7 @@ def remainder(chances: Sequence[Tails]) -> Value:
         return 1.0
     (top, left), others = _largest_and_others(chances)
     # A complement that is merely 1 - p carries the rounding of p.
-    noise = _ROUNDING * (left + others + top * (left == 1 - top))
+    noise = ROUNDING * (left + others + top * (left == 1 - top))
     return (left - others) * (np.abs(left - others) > noise) + 0.0
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from pysharpe.errors import Fault, Overflow
 from pysharpe.evaluation.trace import Power, Switch, Traced
-from pysharpe.values import Tails, Value, anywhere
+from pysharpe.values import ROUNDING, Tails, Value, anywhere
 
 _MODEST = 1e50  # a factor up to this size leaves an overflowed number beyond 1e250, and its inverse negligible
 
@@ -40,6 +40,14 @@ def saturated(symbol: str, a: Value, b: Value, result: Value) -> Value:
     if anywhere(np.isnan(result) | ((huge_a | huge_b) & ~sound)):
         raise Overflow
     return result if np.ndim(result) else float(result)
+
+
+def with_complement(symbol: str, a: Tails, b: Tails) -> Tails:
+    """The sum or product of two probabilities. A sum's complement loses some digits, but far fewer than 1 - p."""
+    if symbol == "*":
+        return Tails(finite(a.p * b.p), a.q + a.p * b.q)
+    left, taken = np.minimum(a.q, b.q), np.where(a.q <= b.q, b.p, a.p)
+    return Tails(finite(a.p + b.p), finite((left - taken) * (np.abs(left - taken) > ROUNDING * np.abs(left))))
 
 
 def _divide(a: Value, b: Value) -> Value:

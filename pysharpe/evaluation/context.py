@@ -32,6 +32,7 @@ class Context:
         self.asked: dict[tuple[Any, ...], str] = {}  # the measures being worked out, outermost first
         self.changes = 0  # how many binds have changed a value
         self.trace: Trace | None = None  # while a time-dependent rate is evaluated
+        self.complements = False  # whether sums and products of probabilities keep theirs, as derivatives need
         # Each measure in the deck that names a part of a model: its name, the model and the part.
         self.questions: Callable[[], set[tuple[str, str, str]]] = set
         self._warned: dict[Place, set[str]] = {}

@@ -151,6 +151,9 @@ def _operations(node: tree.Operations, scope: Scope) -> Answer:
             result = right.swapped() if type(right) is Tails else Tails(1 - right, right)
             continue
         if type(right) is Tails:
+            if type(result) is Tails and operator in "+*" and scope.context.complements and scope.context.trace is None:
+                result = arithmetic.with_complement(operator, result, right)
+                continue
             right = right.p
         try:
             result = operation(left, right)

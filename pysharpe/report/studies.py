@@ -25,8 +25,8 @@ def titled(label: str, indices: Sequence[tuple[str, float]]) -> str:
 
 
 def _supported(value: float, error: float) -> int:
-    """The digits after the point, down to the place of the error."""
-    return math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) if value and error else _MOST_DIGITS
+    """The digits after the point, down to the last place that is larger than the error."""
+    return math.floor(math.log10(abs(value))) - math.ceil(math.log10(error)) if value and error else _MOST_DIGITS
 
 
 def sweep_rows(sweep: events.Sweep, number: Number) -> tuple[list[str], Iterator[list[str]]]:

@@ -179,6 +179,7 @@ def sensitivities(
 ) -> Iterator[tuple[events.Sensitivity, events.Origin]]:
     once = Once(monitor)
     session = CaseSession(deck, options, (), once)
+    session.scope.context.complements = True
     if len(session.run_cases({}).outputs) > MAX_VALUES:
         cause = f"the deck prints more than the limit of {MAX_VALUES:,} values for --sensitivity"
         raise Fault(cause, hint="--expr gives one expression to study in their place").error(deck.file)

@@ -137,7 +137,7 @@ class CaseSession(Session):
 
     def show(self, statement: tree.Show, scope: Scope) -> None:
         if self.reporting:
-            scope.context.warn("a study is of the values of 'expr' and 'eval'; this is left out")
+            scope.context.warn("a study is of the values of 'expr', 'eval' and 'stateprobs'; this is left out")
 
     def _printed(self, count: int) -> Printed:
         outputs: list[events.Output] = []

@@ -164,3 +164,17 @@ def test_an_infinite_slope_or_a_corner_is_not(expression, x):
 def test_a_downtime_that_cancels_prints_no_wrong_digit(x):
     slope, unit = printed_slope("expr 525600 * (1 - 1 / (1 + x))", "x", x=x)
     assert abs(slope - 525600 / (1 + x) ** 2) <= unit
+
+
+@pytest.mark.parametrize("rate", [7e-7, 1e-6, 1e-4, 0.1])
+def test_an_availability_that_is_a_sum_of_states_or_a_product(rate):
+    text = "markov m\n2 1 2*lambda\n1 2 mu\n1 0 lambda\n0 1 mu\nend\nend\nfunc up() prob(m, 2) + prob(m, 1)"
+    total = 1 + 2 * rate + 2 * rate**2
+    slope = -4 * rate * (1 + rate) / total**2
+    for expression, factor in (
+        ("up()", 1),
+        ("up() * up()", 2 * (1 + 2 * rate) / total),
+        ("525600 * (1 - up())", -525600),
+    ):
+        found = slopes(text, expression, lambda_=rate, mu=1)
+        assert [found["lambda"], found["mu"]] == close([factor * slope, -factor * slope * rate], 1e-6), expression
