@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import close, run
 
+import pysharpe
 from pysharpe.solvers.chains import stack
 from pysharpe.solvers.chains.process import Chain
 from pysharpe.values import NeedsScalar
@@ -118,3 +119,9 @@ def test_stiff_rates_and_far_tails_against_mpmath():
         patch.setattr(Chain, "__init__", None)
         found = [done.evaluate(each, x=x, t=t) for each in ("tvalue(t; m)", "1 - tvalue(t; m)", "cexrt(t; m)")]
     assert np.ravel(found).tolist() == close(np.transpose(exact).ravel(), 1e-11)
+
+
+@pytest.mark.parametrize(("down", "up"), [(17, 12), (18, 14)])
+def test_a_single_chain_never_loses_a_peak_to_underflow(down, up):
+    with pytest.raises(pysharpe.DeckError, match="beyond the range of a double"):
+        two_peaks(down, up).evaluate(f"prob(m, {down + up})", x=1)

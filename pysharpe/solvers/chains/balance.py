@@ -19,6 +19,8 @@ from pysharpe.values import Floats
 SojournSolver: TypeAlias = Callable[[Floats], Floats]
 Sojourn: TypeAlias = SojournSolver
 
+_UNDERFLOW = 1e-305  # from about here down, a double loses digits
+
 
 class _OutOfRange(Fault):
     """Probabilities beyond the range of a double, which iteration would not notice."""
@@ -133,6 +135,11 @@ def _likely_state(rates: Matrix) -> int:
     return int(onward[0])
 
 
+def _matter(reach: Floats, times: Floats) -> bool:
+    """Whether underflowed states could feed another peak, given the times that one unit of time in each leads to."""
+    return not (_UNDERFLOW * reach <= 1e-10 * times + 1e-250 * times.max(initial=1.0)).all()
+
+
 def _by_elimination(rates: Matrix, root: int, seconds: float, watcher: Watcher) -> Floats:
     """The times in all states for each unit of time in a root, which must not be too unlikely for a double."""
     size = rates.shape[0]
@@ -140,8 +147,10 @@ def _by_elimination(rates: Matrix, root: int, seconds: float, watcher: Watcher) 
         others = np.flatnonzero(np.arange(size) != root)
         at_root = unit(size, root)
         inner, exits, start = among(rates, others), (rates @ at_root)[others], (at_root @ rates)[others]
-        times = _factors(inner, exits, seconds, watcher)(start)
+        times = (solve := _factors(inner, exits, seconds, watcher))(start)
         if times.max(initial=0.0) < 1e280:
+            if (lost := times < _UNDERFLOW).any() and _matter(solve(lost * out_rates(rates)[others]), times):
+                break
             at_root[others] = times
             return at_root / at_root.sum()
         # A slight leak everywhere keeps the times finite, and shows where the chain is held.
