@@ -1,4 +1,4 @@
-"""A derivative from one side, by Richardson extrapolation of difference quotients, with its error (Ridders, 1982)."""
+"""A derivative by Richardson extrapolation of difference quotients, with its error (Ridders, 1982)."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pysharpe.values import Floats
 
 _ORDER = 7  # of extrapolation; a higher one only magnifies noise
 _ROUNDING = 4e-16  # relative, of a value that a direct method gives
+_NOISE_ORDER, _NOISE_STEPS = 4, 3  # of the entries that show noise; longer steps would show curvature instead
 _SAFETY = 4.0  # on each estimate of an error
 
 
@@ -43,13 +44,19 @@ def extrapolate(steps: Floats, changes: Floats, sizes: Floats) -> Estimate:
     Each entry of Neville's table is judged by its distance from its neighbours and by the rounding that it magnifies.
     Long steps may pass over something that short ones see, so an entry must agree with the best of shorter steps.
     """
-    grain = _resolution(changes)
-    table = [changes / steps[:, None]]
-    noises = [np.maximum(_ROUNDING * (sizes + np.abs(changes)), grain) / np.abs(steps[:, None])]
+    table, gains = [changes / steps[:, None]], [1 / np.abs(steps[:, None])]
+    noises = [np.maximum(_ROUNDING * (sizes + np.abs(changes)), _resolution(changes)) * gains[0]]
     for order in range(1, min(_ORDER, len(steps) - 2) + 1):
         short, long = steps[:-order, None], steps[order:, None]
         table.append((long * table[-1][:-1] - short * table[-1][1:]) / (long - short))
-        noises.append(np.abs((long * noises[-1][:-1] + short * noises[-1][1:]) / (long - short)))
+        for bounds in (noises, gains):
+            bounds.append((np.abs(long) * bounds[-1][:-1] + np.abs(short) * bounds[-1][1:]) / np.abs(long - short))
+    # A solver may be noisier than rounding. That shows where the entries should agree best: at the shortest steps.
+    last = min(_NOISE_ORDER, len(table) - 1)
+    scatter = _SAFETY * (np.abs(np.diff(table[last], axis=0)) / gains[last][:-1])[:_NOISE_STEPS].max(
+        axis=0, initial=0.0
+    )
+    noises = [np.maximum(noise, scatter * gain) for noise, gain in zip(noises, gains, strict=True)]
     slope, error = np.zeros(len(sizes)), np.full(len(sizes), np.inf)
     for first in range(len(steps) - 2):
         for order in range(1, min(len(table), len(steps) - 1 - first)):

@@ -26,6 +26,7 @@ _STEPS = 10  # halvings in a round
 _ROUNDS = 5  # down to steps of a few units in the last place
 _NEAR_LIMIT = 4  # halvings for a side on which the first step is refused
 _GOAL = 2e-7  # relative error: six digits
+_SMOOTH = 1e-4  # relative gap between the sides, above which they may not be joined
 _JUMP = 1e-7  # of a value: a change that stays above this for the shortest step is a jump
 _SLIGHT = 1e-5  # of a value: a change below this leaves too few digits after rounding, and calls for longer steps
 _STAIR = 1e-12  # of a value: thousands of units in its last place
@@ -65,6 +66,10 @@ class _Side:
             # What sets in abruptly and far away, as in max(x, 1000), says nothing of the slope here.
             self.changes[:, still & (least_change(self.changes) > _JUMP * self._sizes)] = 0.0
             self.estimate = extrapolate(self._steps, self.changes, self._sizes)
+
+    def joined(self, other: _Side) -> Estimate:
+        order = np.argsort(np.abs(steps := np.append(self._steps, other._steps)))
+        return extrapolate(steps[order], np.vstack([self.changes, other.changes])[order], self._sizes)
 
     def _bent(self) -> Mask:
         """Whether the changes are out of proportion to the steps: a little for the shortest, or grossly for others."""
@@ -147,6 +152,10 @@ def _derivative(session: CaseSession, parameter: Parameter, base: Printed, stepp
     plateau = ~moved.all(axis=0) & np.any([side.leaves_plateau() for side in sides], axis=0)
     still, broken = ~moved.any(axis=0) | plateau, broken & ~plateau
     error = np.where(still, 0.0, np.maximum(error, gap - errors.max(axis=0)))
+    if len(sides) == 2:  # where they agree, their steps together lose less to rounding
+        both = sides[0].joined(sides[1])
+        better = (both.error < error) & (np.abs(both.slope - slope) <= error) & (gap < _SMOOTH * np.abs(slope))
+        slope, error = np.where(better, both.slope, slope), np.where(better, both.error, error)
     error = np.where(error > _GOAL * np.abs(slope), _LUCK * error, error)
     if stepped:  # the slope of the whole staircase is not that of its stair
         stair = np.all([side.on_stair() for side in sides], axis=0)

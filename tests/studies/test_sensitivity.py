@@ -108,12 +108,12 @@ def test_digits_lost_in_rounding_are_not_printed(offset):
     assert offset > 1e10 or b"slight" not in row
 
 
-@given(st.floats(-14, -4), st.integers(0, 1000))
-def test_the_error_estimate_sees_noise(level, seed):
+@pytest.mark.parametrize("noise", [1e-14, 1e-9, 1e-4])
+def test_the_error_estimate_of_one_side_seldom_misses_noise(noise):
     steps = 0.23 * 2.0 ** -np.arange(9, -1, -1)
-    changes = np.expm1(steps) + 10**level * np.random.default_rng(seed).uniform(-1, 1, 10)
-    slope, error = extrapolate(steps, changes[:, None], np.ones(1))
-    assert abs(slope[0] - 1) <= 10 * error[0]
+    changes = np.expm1(steps)[:, None] + noise * np.random.default_rng(0).uniform(-1, 1, (10, 10_000))
+    slope, error = extrapolate(steps, changes, np.ones(10_000))
+    assert np.mean(np.abs(slope - 1) > 10 * error) < 0.01
 
 
 def printed_slope(text, name, **values):

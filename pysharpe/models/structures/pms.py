@@ -26,7 +26,7 @@ from pysharpe.solvers.boolean.circuit import Event
 from pysharpe.solvers.boolean.encoding import Encoding
 from pysharpe.syntax import tree
 from pysharpe.syntax.vocabulary import BOUNDARY_SIDE
-from pysharpe.values import Answer, Tails, plain, scalar
+from pysharpe.values import Answer, Tails, plain, scalar, shaping
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)")
 
@@ -44,7 +44,7 @@ class PhasedMission(Lifetime):
         for entry in entries(self.section("phases"), scope):
             word = entry.words[0]
             number = (
-                float(word) if _NUMBER.fullmatch(word) else scalar(plain(_value(word, "phase number", entry, scope)))
+                float(word) if _NUMBER.fullmatch(word) else shaping(plain(_value(word, "phase number", entry, scope)))
             )
             if number in rows:
                 raise entry.fault(f"there are two phases with the number {number:g}", word)
