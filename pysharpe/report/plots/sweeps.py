@@ -18,6 +18,7 @@ from pysharpe.values import Floats, Ints
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_COLOUR_RANGE = 20  # from which colours are logarithmic: the eye tells fewer shades apart than heights
 _FEW = 10  # curves, for which there are distinct colours
 _CELLS = 300  # along a side of a heat map: about two pixels each
 
@@ -106,7 +107,7 @@ class HeatMap:
         (x, across), (y, up) = (_cells(rows[:, at], log) for at, log in enumerate(logs))
         grid = np.full((len(y) - 1, len(x) - 1), np.nan)
         grid[up, across] = values
-        log = values.min() > 0 and scales.wants_log_axis([values])
+        log = values.min() > 0 and scales.wants_log_axis([values], _COLOUR_RANGE)
         mesh = axes.pcolormesh(x, y, grid, norm=LogNorm() if log else None, rasterized=True)
         bar = axes.figure.colorbar(mesh, ax=axes, label=scales.wrapped(label, 45))
         if log:
