@@ -22,6 +22,8 @@ class Poly:
 
 def distribution_of(entry: Entry, scope: Scope, method: str = "distribution") -> Distribution:
     """`method` is the one by which another model is asked for its distribution."""
+    if entry.derived:
+        return entry.derived(scope)
     assert entry.row.law is not None
     return _distribution(entry.row.law, entry.scope(scope), method, 0)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
+from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.named import probability
 from pysharpe.errors import Fault
 from pysharpe.evaluation.expressions import answer, number, steps, value, word
@@ -24,6 +25,7 @@ class Entry(NamedTuple):
     row: tree.Row
     words: tuple[str, ...]
     indices: dict[str, float] | None
+    derived: Callable[[Scope], Distribution] | None = None  # in place of the row's own, as for a common cause
 
     def scope(self, outer: Scope) -> Scope:
         return outer.with_shared(dict(self.indices)) if self.indices else outer

@@ -43,7 +43,7 @@ def _chain(edge: str) -> tuple[Section, ...]:
 
 
 _BLOCK_ROWS = {"comp": "component", "series": "group", "parallel": "group", "kofn": "kofn"}
-_TREE_ROWS = {"basic": "event", "repeat": "event", "transfer": "transfer"}
+_TREE_ROWS = {"basic": "event", "repeat": "event", "transfer": "transfer", "ccf": "ccf"}
 _TREE_ROWS |= dict.fromkeys(["and", "or", "not", "nand", "nor"], "gate") | {"kofn": "kofn", "nkofn": "kofn"}
 _MULTISTATE_ROWS = {word: _TREE_ROWS[word] for word in ("basic", "transfer", "and", "or", "kofn")}
 _TASK_ROWS = {"dist": "task", "exit": "exit", "prob": "branch", "multpath": "multpath"}

@@ -23,6 +23,15 @@ def as_written(row: tree.Row, position: int = 0) -> str:
     return " ".join(written.replace("\\", " ").split())
 
 
+def factors_as_written(row: tree.Row) -> str:
+    """The model of a `ccf` row with its factors, such as `beta(.1)`."""
+    text = row.line.text
+    start = end = text.lower().rindex(row.keywords[0], 0, row.values[0].node.at)
+    while text[end] != ")" or text.count("(", start, end) != text.count(")", start, end + 1):
+        end += 1
+    return " ".join(text[start : end + 1].replace("\\", " ").split())
+
+
 def _start(text: str, at: int) -> int:
     """Brackets and plus signs leave no node, so an expression may start before its first node."""
     return len(text[:at].rstrip("(+ \t"))

@@ -41,6 +41,7 @@ class Plan:
         self.events: list[tuple[str, Entry]] = []
         self.shared: set[int] = set()  # the steps that are the same at every mention
         self.ambiguous: set[str] = set()  # the names of parallel edges
+        self.causes: dict[str, int] = {}  # in a common-cause group, the step of each event, a member's own included
         self.top = -1
         self.circuits: dict[int, Circuit] = {}
         self.families: dict[str, Family] = {}
@@ -193,7 +194,7 @@ class BooleanModel(Lifetime):
 
     def _event(self, scope: Scope, words: tuple[str, str | None]) -> int:
         plan, name = self.plan(scope), ",".join(word for word in words if word is not None)
-        step = plan.steps[self.find(plan.names, name, self.event_word)]
+        step = plan.steps[plan.causes[name] if name in plan.causes else self.find(plan.names, name, self.event_word)]
         if name in plan.ambiguous:
             scope.context.warn(f"several edges are '{name}'; this is the importance of the first")
         if not isinstance(step, Event):

@@ -5,9 +5,11 @@ from __future__ import annotations
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.rows import Entry, entries
 from pysharpe.models.structures.boolean import BooleanModel, Plan, k_of_n
+from pysharpe.models.structures.common_cause import groups_of
 from pysharpe.models.structures.slips import review_votes
 from pysharpe.sketch import Sketch, SketchEdge, SketchNode
 from pysharpe.solvers.boolean.circuit import Negation, Threshold
+from pysharpe.syntax.written import factors_as_written
 
 
 class FaultTree(BooleanModel):
@@ -16,12 +18,15 @@ class FaultTree(BooleanModel):
     def new_plan(self, scope: Scope) -> Plan:
         plan = Plan()
         last_gate = None
-        for entry in entries(self.section("rows"), scope):
+        groups = groups_of(rows := entries(self.section("rows"), scope))
+        for entry in (each for each in rows if each.row.form != "ccf"):
             name = entry.words[0]
             if entry.row.form == "transfer":
                 _transfer(plan, entry)
                 continue
-            if entry.row.form == "event":
+            if name in groups:
+                plan.top = groups[name].member(plan, entry)
+            elif entry.row.form == "event":
                 plan.top = plan.event(name, entry)
                 if entry.row.keywords[0] == "repeat":
                     plan.shared.add(plan.top)
@@ -44,9 +49,15 @@ class FaultTree(BooleanModel):
             if entry.row.form == "event":
                 sketch.nodes.append(SketchNode(name, f"{name}\n{kind} {entry.text()}", "event"))
             else:
-                sketch.nodes.append(SketchNode(name, f"{name}\n{kind} {', '.join(entry.texts())}".strip(), "gate"))
+                sketch.nodes.append(SketchNode(name, f"{name}\n{_caption(entry)}", "gate"))
                 sketch.edges.extend(SketchEdge(name, rows[word].words[0], end="plain") for word in inputs)
         return sketch
+
+
+def _caption(entry: Entry) -> str:
+    if entry.row.form == "ccf":
+        return f"common cause {factors_as_written(entry.row)}"
+    return f"{entry.row.keywords[0]} {', '.join(entry.texts())}".strip()
 
 
 def _gate(plan: Plan, entry: Entry, scope: Scope) -> int:
