@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 # The module has `convert(text, file, deck)`, which fills a `Conversion` or raises a `Fault` with a place.
 READERS = {
     "gui.project": r"\s*(?:Model Name|Type)[ \t]*:",
+    "galileo": (
+        r"(?i)(?:\s|//[^\r\n]*|/\*[\s\S]*?\*/)*+"
+        r'(?:toplevel[\s"]|(?:"[^"\n]*"|\w)[^;\n]*;[\s\S]*?(?<=[\n\r;])[ \t]*+toplevel[ \t"][^;\n]*;)'
+    ),
 }
 
 _GUI_SUFFIXES = (".rgl", ".mkv", ".flt", ".rbd", ".srn")
