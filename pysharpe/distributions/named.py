@@ -11,6 +11,7 @@ from pysharpe.distributions import basic
 from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.basic import INFINITE, ZERO, Constant, Exponential, Mixture
 from pysharpe.distributions.phase import phase_type
+from pysharpe.distributions.proof_test import ProofTested
 from pysharpe.distributions.structure import order_statistic
 from pysharpe.errors import Fault
 from pysharpe.values import Answer, Tails, Value, anywhere, plain, remainder, scalar, shaping
@@ -54,6 +55,18 @@ def _count(given: Answer) -> int:
 def _delay(given: Answer) -> float:
     value = scalar(plain(given))
     _refuse(value, value < 0, "the delay {} is negative")
+    return value
+
+
+def _interval(given: Answer) -> Value:
+    value = plain(given)
+    _refuse(value, value <= 0, "the test interval {} is not above 0")
+    return value
+
+
+def _first_test(given: Answer) -> Value:
+    value = plain(given)
+    _refuse(value, value < 0, "the time {} of the first test is negative")
     return value
 
 
@@ -111,6 +124,7 @@ NAMED: dict[str, tuple[tuple[Callable[[Answer], Any], ...], Callable[..., Distri
     "defective": ((probability, rate), _defective),
     "ss_unavail": ((rate, rate), lambda a, b: _repaired(Constant(_downtime(a, b)), a * b)),
     "inst_unavail": ((rate, rate), lambda a, b: _repaired(_defective(_downtime(a, b), a + b), a * b)),
+    "tested": ((rate, _interval, _first_test), ProofTested),
     "oneshot": ((probability,), lambda works: Constant(works.swapped())),
     "binomial": ((rate, _count, _count), _binomial),
     "activee": ((rate,), lambda a: _binomial(a, 2, 2)),
@@ -118,6 +132,7 @@ NAMED: dict[str, tuple[tuple[Callable[[Answer], Any], ...], Callable[..., Distri
     "standbye": ((_one_rate,) * 2, lambda a, switch: _standby(a, a, switch)),
     "standbyu": ((_one_rate,) * 3, _standby),
 }
+LAST_IS_OPTIONAL = frozenset({"tested"})
 
 
 def rate_positions(name: str) -> list[int]:

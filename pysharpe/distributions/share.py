@@ -6,6 +6,7 @@ import numpy as np
 
 from pysharpe.distributions.base import Distribution, Span, all_scalars
 from pysharpe.distributions.basic import Constant, Exponential, Weibull
+from pysharpe.distributions.proof_test import ProofTested
 from pysharpe.errors import Fault
 from pysharpe.values import Tails, Value, anywhere
 
@@ -18,6 +19,8 @@ def share_of(whole: Distribution, share: Value) -> Distribution:
         return Exponential(whole.rate * share)
     if isinstance(whole, Weibull):
         return Weibull(whole.rate * share, whole.shape)
+    if isinstance(whole, ProofTested):
+        return whole.with_rate(whole.rate * share)
     if whole.repaired or not (whole.monotone and whole.coherent):
         raise Fault("this F(t) is not that of a first failure, so it has no hazard to split among causes")
     if whole.constant:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pysharpe.distributions.base import Distribution
-from pysharpe.distributions.named import NAMED
+from pysharpe.distributions.named import LAST_IS_OPTIONAL, NAMED
 from pysharpe.errors import Fault, respelling, suggestion
 from pysharpe.evaluation.expressions import check_count, consult, node_answer, node_value
 from pysharpe.evaluation.scope import POLY, Scope
@@ -56,6 +56,8 @@ def _named(node: tree.Call, scope: Scope, method: str, depth: int) -> Distributi
             hint = suggestion(node.name, scope.names(POLY)) or respelling(node.name, [*NAMED, "cdf"])
             raise Fault(f"there is no distribution '{node.name}'", hint=hint or "for a rate, write exp(rate)")
         checks, make = NAMED[node.name.lower()]
+        if node.name.lower() in LAST_IS_OPTIONAL and len(arguments) < len(checks):
+            checks = checks[:-1]
         check_count(node.name, len(arguments), len(checks))
         return make(*[check(argument) for check, argument in zip(checks, arguments, strict=True)])
     except Fault as fault:
