@@ -13,16 +13,19 @@ from pysharpe.files import DECK_SUFFIXES, identity
 from pysharpe.formats import other_files
 
 _PROJECT = ".rgl"
-SUFFIXES = (*DECK_SUFFIXES, _PROJECT)
+_TREES = (".dft", ".xml")
+SUFFIXES = (*DECK_SUFFIXES, _PROJECT, *_TREES)
 PATTERNS = tuple(f"*{suffix}" for suffix in SUFFIXES)
 _RESULTS = (".out", ".json", ".csv", ".partial")
+_HEAD = 1 << 16  # bytes within which a model's first element stands
+_OPEN_PSA = re.compile(rb"(?:<!--.*?-->|<[?!][^>]*>|[^<])*+<(?:\w+:)?(?:opsa-mef|open-psa)[\s/>]", re.DOTALL)
 
 
 def find_decks(paths: Iterable[Path], patterns: Sequence[str]) -> list[Path]:
     """A file is taken as it is, and a folder is searched. A folder with no deck is an error."""
     found: dict[str, Path] = {}
     for path in paths:
-        decks = _without_model_files(sorted(_search(path, patterns))) if path.is_dir() else [path]
+        decks = _decks_in(path, patterns) if path.is_dir() else [path]
         if not decks:
             note = f"no file here matches {' or '.join(patterns)}; --pattern takes others"
             raise DeckError("no deck found", Place(str(path)), (note,))
@@ -31,13 +34,34 @@ def find_decks(paths: Iterable[Path], patterns: Sequence[str]) -> list[Path]:
     return list(found.values())
 
 
+def _decks_in(folder: Path, patterns: Sequence[str]) -> list[Path]:
+    found = sorted(_search(folder, patterns))
+    if tuple(patterns) == PATTERNS:
+        found = [path for path in found if path.suffix.lower() != ".xml" or _is_open_psa(path)]
+    return _without_model_files(found)
+
+
+def _is_open_psa(path: Path) -> bool:
+    """Most XML beside decks is something else, such as a JUnit report."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return _OPEN_PSA.match(file.read(_HEAD).replace(b"\0", b"")) is not None  # UTF-16 too
+    except OSError:
+        return False
+
+
 def _is_project(path: Path) -> bool:
-    return path.suffix.lower() == _PROJECT
+    """Whether it is named like another tool's file."""
+    return path.suffix.lower() in (_PROJECT, *_TREES)
 
 
 def _without_model_files(found: list[Path]) -> list[Path]:
-    """A wide pattern also finds a project's model files, which run with it."""
-    parts = {identity(part) for path in filter(_is_project, found) for part in other_files(path)}
+    """A search also finds a project's model files and included XML, which run with the file that names them."""
+    reads = {identity(path): set(map(identity, other_files(path))) for path in filter(_is_project, found)}
+    # Files that include each other stay, so that their error is seen.
+    parts = {part for whole, read in reads.items() for part in read if whole not in reads.get(part, ())}
     return [path for path in found if identity(path) not in parts] if parts else found
 
 
@@ -46,9 +70,13 @@ def incidental_projects(paths: Sequence[Path], decks: Sequence[Path], patterns: 
     projects = set(filter(_is_project, decks)) - set(paths)
     if not projects or tuple(patterns) != PATTERNS:
         return set()
-    with_decks = {folder for deck in decks if not _is_project(deck) for folder in Path(os.path.abspath(deck)).parents}
-    mixed = [path for path in paths if Path(os.path.abspath(path)) in with_decks]
-    return {project for project in projects if any(map(project.is_relative_to, mixed))}
+    incidental = set()
+    for lesser in ((_PROJECT, *_TREES), _TREES):  # trees also give way to the GUI's projects
+        main = (deck for deck in decks if deck.suffix.lower() not in lesser)
+        with_decks = {folder for deck in main for folder in Path(os.path.abspath(deck)).parents}
+        mixed = [path for path in paths if Path(os.path.abspath(path)) in with_decks]
+        incidental |= {p for p in projects if p.suffix.lower() in lesser and any(map(p.is_relative_to, mixed))}
+    return incidental
 
 
 def _search(folder: Path, patterns: Sequence[str]) -> Iterator[Path]:

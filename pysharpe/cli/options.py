@@ -117,7 +117,7 @@ many_decks = together(
         "patterns",
         metavar="GLOB",
         multiple=True,
-        help="File names to take from folders. Repeatable. [*.in *.inp *.sharpe *.shp *.rgl]",
+        help="File names to take from folders. Repeatable. [*.in *.inp *.sharpe *.shp *.rgl *.dft *.xml]",
     ),
     click.option(
         "-j", "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Decks to run at once. [one for each core]"

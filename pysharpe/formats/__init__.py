@@ -23,6 +23,7 @@ READERS = {
         r"(?i)(?:\s|//[^\r\n]*|/\*[\s\S]*?\*/)*+"
         r'(?:toplevel[\s"]|(?:"[^"\n]*"|\w)[^;\n]*;[\s\S]*?(?<=[\n\r;])[ \t]*+toplevel[ \t"][^;\n]*;)'
     ),
+    "openpsa.document": r"\s*<[?!A-Za-z]",
 }
 
 _GUI_SUFFIXES = (".rgl", ".mkv", ".flt", ".rbd", ".srn")

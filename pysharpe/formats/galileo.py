@@ -74,8 +74,6 @@ class _Tree:
             place = Place(self._file, error.line, error.column, len(token or " "), self._lines[error.line - 1])
             if token is not None and token.type == "$END":
                 raise Fault("the last statement has no ';'", place) from None
-            if token is not None and token.lower().startswith("pdep"):
-                raise Fault("the gate 'pdep' is not supported", place) from None
             hint = 'a statement is like "G" and "A" "B"; or "A" lambda=0.5 dorm=0; and each ends in \';\''
             raise Fault(f"unexpected '{token or place.source[error.column - 1 :][:1]}'", place, hint=hint) from None
 

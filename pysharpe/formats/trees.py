@@ -35,7 +35,7 @@ def inputs_first(roots: Iterable[Use], inputs: Callable[[str], Iterable[Use]]) -
     return list(done)
 
 
-def variables(names: Iterable[str]) -> dict[str, str]:
+def variables(names: Iterable[str], reserved: Iterable[str] = ()) -> dict[str, str]:
     """A distinct variable of the deck for each name. Those that a deck allows stay as they are."""
 
     def allowed(name: str) -> str:
@@ -43,7 +43,7 @@ def variables(names: Iterable[str]) -> dict[str, str]:
         word = word if word[:1].isalpha() else f"p{word}"
         return f"{word}_" if word.lower() in _KEYWORDS else word
 
-    taken = {MISSION_TIME}
+    taken = {MISSION_TIME, *reserved}
     return {name: unused(allowed(name), taken) for name in sorted(names, key=lambda name: allowed(name) != name)}
 
 
