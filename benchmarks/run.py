@@ -218,6 +218,32 @@ class Benchmark:
             )
             yield slowest._replace(work=f"the slowest of them, {slowest.work}")
 
+    def rankings(self) -> Iterator[Row]:
+        """Each may take twice as long as the top probability, and a second. The tree nearest to that is shown."""
+        table = self.models / "benchmarks/aralia.tsv"
+        for work, statement in (
+            ("importance", "importance(0; tree)"),
+            ("100 ranked cut sets", "rankcuts(0; tree) 100"),
+        ):
+            if not self.wanted(work, table):
+                continue
+            rows = []
+            for tree in csv.DictReader(table.read_text().splitlines(), delimiter="\t"):
+                if not tree["minimal_cut_sets"].isdigit():
+                    continue
+                deck = table.with_name("aralia") / f"{tree['tree']}.in"
+                (asking := self.scratch / "asking.in").write_text(
+                    deck.read_text().replace("expr sysprob(tree)", statement)
+                )
+                ours, top = side_by_side([[*PYSHARPE, asking, *AS_JSON], [*PYSHARPE, deck]], self.runs)
+                right = not ours.status and has(ours, "probability", float(tree["probability"]), 1e-9)
+                if right and statement.startswith("rankcuts"):
+                    right = first(ours, "count") == int(tree["minimal_cut_sets"])
+                allowed = top._replace(seconds=2 * top.seconds + 1)
+                rows.append(Row(tree["tree"], ours, "twice the top and 1 s:", allowed, 1, right))
+            worst = max(rows, key=lambda row: (not row.right, row.ours.seconds / row.peer.seconds if row.peer else 0))
+            yield worst._replace(work=f"{work}, the worst of {len(rows)} Aralia trees, {worst.work}")
+
     def scaling(self) -> Iterator[str]:
         for work, make, size in [*SCALED, ("decks in a batch", None, 1000)]:
             if self.wanted(f"scaling {work}", *([] if make else [self.models / "corpus/lecture"])):
@@ -251,6 +277,7 @@ def main() -> int:
             benchmark.studies(),
             benchmark.nets(),
             benchmark.trees(),
+            benchmark.rankings(),
             [heading("input", "usual size", "time at 1x, 10x", "ratio", "memory at 1x, 10x", "ratio", "answers")],
             benchmark.scaling(),
         ):

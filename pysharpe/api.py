@@ -164,7 +164,7 @@ class Run:
 
     @lazy
     def records(self) -> tuple[Record, ...]:
-        """Every value of `expr` and `stateprobs`, and every row of `eval`, in full precision."""
+        """Every value of `expr`, `eval`, `stateprobs`, `importance` and `rankcuts`, in full precision."""
         return tuple(self._records())
 
     def _records(self) -> Iterator[Record]:

@@ -122,6 +122,48 @@ class Products(NamedTuple):
     products: tuple[tuple[tuple[str, bool], ...], ...]
 
 
+class EventImportance(NamedTuple):
+    """A risk worth may be infinite, and is None where it is 0 / 0."""
+
+    event: str
+    probability: float
+    birnbaum: float
+    criticality: float
+    diagnosis: float
+    raw: float | None
+    rrw: float | None
+
+
+class Importance(NamedTuple):
+    """The result of `importance`, by falling criticality. `probability` is the system's."""
+
+    label: str
+    model: str
+    time: float
+    probability: float
+    events: tuple[EventImportance, ...]
+
+
+class RankedSet(NamedTuple):
+    """`share` is the set's probability over the system's, or None where that is 0."""
+
+    events: tuple[str, ...]
+    probability: float
+    share: float | None
+
+
+class RankedSets(NamedTuple):
+    """The result of `rankcuts`: the most probable of `total` minimal cut sets."""
+
+    label: str
+    model: str
+    gate: str | None
+    time: float
+    probability: float
+    total: int
+    sets: tuple[RankedSet, ...]
+
+
 class Output(NamedTuple):
     """One value that a deck prints: an item of `expr` in one pass of its loops, or a row of `eval`."""
 
@@ -188,7 +230,8 @@ class Uncertainty(NamedTuple):
     histogram: Histogram
 
 
-Shown: TypeAlias = Formula | MinimalSets | Products
+Ranked: TypeAlias = Importance | RankedSets
+Shown: TypeAlias = Formula | MinimalSets | Products | Ranked
 Study: TypeAlias = Sweep | Sensitivity | Uncertainty
 Event: TypeAlias = Values | Text | Pass | Binding | Passes | Table | Shown | Study
 

@@ -199,7 +199,7 @@ def _call(node: tree.Call, scope: Scope) -> Answer:
             return _built_in(name.lower(), [node_value(argument, scope) for argument in node.arguments], scope)
         if not node.arguments and scope.shared.get(name) is not None:
             return _name(tree.Name(node.at, name), scope)
-        if STATEMENT_RULES.get(name.lower()) in ("show", "stateprobs", "eval"):
+        if STATEMENT_RULES.get(name.lower()) in ("show", "stateprobs", "importance", "rankcuts", "eval"):
             raise Fault(
                 f"'{name}' is a statement, and has no value", hint="write it on a line of its own, without 'expr'"
             )

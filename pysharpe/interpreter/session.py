@@ -20,6 +20,7 @@ from pysharpe.interpreter.blocks import run_block, suits_blocks
 from pysharpe.interpreter.derived import Derivations
 from pysharpe.interpreter.options import Options
 from pysharpe.interpreter.overrides import parse_overrides
+from pysharpe.interpreter.rankings import ranked
 from pysharpe.interpreter.settings import information
 from pysharpe.interpreter.state_probabilities import listed
 from pysharpe.limits import MAX_DIGITS
@@ -180,6 +181,9 @@ class Session(Flow):
         return number(expression, scope)
 
     def show(self, statement: tree.Show, scope: Scope) -> None:
+        if statement.measure.time is not None:
+            self._write(ranked(statement, scope), statement.line)
+            return
         shown = consult(statement.measure, scope, f"show_{statement.measure.name}")
         for event in [events.Text(shown)] if isinstance(shown, str) else shown:
             self._write(event, statement.line)

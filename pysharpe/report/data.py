@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import json
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
@@ -60,6 +61,11 @@ def _count(count: int) -> int | str:
     return count if count < _TOO_LONG else f"{Decimal(count):f}"
 
 
+def _worth(cell: object) -> object:
+    """JSON has no infinite number. Python's `float` and JavaScript's `Number` both read this text as one."""
+    return "Infinity" if cell == math.inf else cell
+
+
 def _diagnostic(problem: DeckError | DeckWarning) -> dict[str, Any]:
     return {"message": problem.message, "file": problem.file, "line": problem.line, "column": problem.column}
 
@@ -98,6 +104,12 @@ def _items(event: events.Event, origin: events.Origin) -> Iterator[dict[str, Any
                 "sets": sets,
                 **where,
             }
+        case events.Importance():
+            rows = [{key: _worth(cell) for key, cell in row._asdict().items()} for row in event.events]
+            yield {"type": "importance", **event._asdict(), "events": rows, **where}
+        case events.RankedSets():
+            fields = event._asdict() | {"sets": [each._asdict() for each in event.sets]}
+            yield {"type": "ranked_sets", "count": _count(fields.pop("total")), **fields, **where}
         case events.Products(model, products):
             factors = [[{"event": name, "failed": failed} for name, failed in product] for product in products]
             yield {"type": "products", "model": model, "products": factors, **where}

@@ -45,6 +45,11 @@ def records_of(event: events.Event, origin: events.Origin) -> Iterator[Record]:
     elif isinstance(event, events.Table):
         rows = zip(event.points.tolist(), event.values.tolist(), strict=True)
         yield from (record(event.label, value, (event.variable, point)) for point, value in rows)
+    elif isinstance(event, events.Ranked):
+        for row in event.events if isinstance(event, events.Importance) else event.sets:
+            name = row.event if isinstance(row, events.EventImportance) else ", ".join(row.events)
+            figures = list(row._asdict().items())[1:]
+            yield from (record(f"{event.label}[{name}].{key}", value) for key, value in figures if value is not None)
     elif isinstance(event, events.Passes):
         for single, source in events.single_passes(event, origin):
             yield from records_of(single, source)

@@ -77,6 +77,10 @@ class TextReport(Document):
             lines = self._formula(event, style)
         elif isinstance(event, events.MinimalSets):
             lines = _sets(event)
+        elif isinstance(event, events.Ranked):
+            from pysharpe.report.rankings import ranking_lines
+
+            lines = ranking_lines(event, lambda value: self._number(value, style, result=True))
         else:
             assert isinstance(event, events.Products)
             lines = _products(event)

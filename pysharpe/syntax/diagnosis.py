@@ -20,6 +20,8 @@ _SHAPES = {
     "loop": "loop name, low, high[, step]",
     "eval": "eval(model[, state][; arguments]) low high step [function]",
     **dict.fromkeys(["stateprobs", "stateprobs_at"], "stateprobs([time;] model[; arguments])"),
+    "importance": "importance(time; model[; arguments])",
+    "rankcuts": "rankcuts(time; model[, gate][; arguments]) [count]",
     "edge": "from to expression",
     "timed_edge": "from to distribution",
     "link": "from to distribution",

@@ -17,7 +17,7 @@ from pysharpe.syntax.nodes import NodeBuilder
 _HERE = os.path.dirname(os.path.abspath(__file__))
 _STATEMENT_RULES = """
     expression bind binding var func poly condition loop result expr show eval format epsilon switch algorithm
-    boundary_side stateprobs stateprobs_at type info header
+    boundary_side stateprobs stateprobs_at importance rankcuts type info header
 """
 _LINE_RULES = [*_STATEMENT_RULES.split(), *row_rules()]
 _CHECKSUM_BYTES = 4

@@ -20,7 +20,7 @@ _END = re.compile(r"\s*(?:(?i:end)\s*$|end\s|END\s+\*)")
 # The grammar rule of each statement's first line.
 STATEMENT_RULES = {
     **{word: word for word in ("bind", "var", "func", "poly", "loop", "expr", "eval", "type", "info")},
-    **{word: word for word in ("format", "epsilon", "echo", "include", "stateprobs")},
+    **{word: word for word in ("format", "epsilon", "echo", "include", "stateprobs", "importance", "rankcuts")},
     "function": "func",
     **dict.fromkeys(["if", "while"], "condition"),
     **dict.fromkeys(["cdf", "lcdf", "reward", "pqcdf", "mincuts", "minpaths"], "show"),

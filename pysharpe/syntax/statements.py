@@ -26,6 +26,10 @@ def one_line_statement(line: Line, rule: str, children: list[Any]) -> tree.State
             return _expr(line, children)
         case "show", [name, subject]:
             return tree.Show(line, tree.Measure(start, name.lower(), None, *subject))
+        case "importance" | "rankcuts", [time, subject, *rest]:
+            size = tree.Expression(rest[0], line) if rest else None
+            label = " ".join(line.text[: _after_brackets(line.text)].replace("\\", " ").split())
+            return tree.Show(line, tree.Measure(start, rule, time, *subject), label, size)
         case "type", [model]:
             return tree.Show(line, tree.Measure(start, "type", None, model.value, (), ()))
         case "eval", [subject, *bounds]:
@@ -33,6 +37,16 @@ def one_line_statement(line: Line, rule: str, children: list[Any]) -> tree.State
     words = [keyword(line), *(child.lower() for child in children if isinstance(child, Token))]
     value = None if isinstance(children[-1], Token) else tree.Expression(children[-1], line)
     return tree.Setting(line, tuple(dict.fromkeys(words)), value)
+
+
+def _after_brackets(text: str) -> int:
+    """Where the first bracket has been closed."""
+    depth = 0
+    for at, character in enumerate(text):
+        depth += (character == "(") - (character == ")")
+        if character == ")" and not depth:
+            return at + 1
+    return len(text)
 
 
 def state_probabilities(line: Line, parser: LineParser) -> tree.StateProbabilities:

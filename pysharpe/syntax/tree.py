@@ -213,6 +213,8 @@ class Show(NamedTuple):
 
     line: Line
     measure: Measure
+    label: str = ""
+    size: Expression | None = None  # how many sets `rankcuts` is to list
 
 
 class StateProbabilities(NamedTuple):

@@ -6,6 +6,7 @@ _MEASURES = """
 """
 _TIMED_MEASURES = """
     tvalue value exrt cexrt rvalue bimpt cimpt mission pdf hazard rareevent cutbound pathbound
+    dimpt rawimpt rrwimpt
     etokt premptyt tputt utilt tavetokt tavtputt
 """
 

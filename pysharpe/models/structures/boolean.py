@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -12,22 +13,25 @@ from pysharpe.errors import Fault, suggestion
 from pysharpe.evaluation.expressions import whole_number
 from pysharpe.evaluation.memo import Memo
 from pysharpe.evaluation.scope import Scope
-from pysharpe.events import MinimalSets, Products
+from pysharpe.events import Importance, MinimalSets, Products
 from pysharpe.models.base import parts
 from pysharpe.models.distributions import distribution_of
 from pysharpe.models.lifetime import Lifetime, elapsed
 from pysharpe.models.rows import Entry, entries
+from pysharpe.models.structures.ranking import Conditioned, Ranking, importance_rows, numbered
 from pysharpe.models.structures.slips import review_loose_rows
 from pysharpe.solvers.boolean.circuit import Circuit, Event, Negation, Step, needed
 from pysharpe.solvers.boolean.compiler import compile_structure
 from pysharpe.syntax import tree
 from pysharpe.syntax.diagnosis import comment_hint
-from pysharpe.values import Answer, NeedsScalar, Tails, Value, anywhere, difference, near_one
+from pysharpe.values import Answer, NeedsScalar, Tails, Value, anywhere, difference, near_one, scalar
 
 if TYPE_CHECKING:
     from pysharpe.solvers.boolean.families import Family
 
 LISTED_SETS = 10_000
+_NAMED = 5  # events in one warning
+_UNDEFINED = "undefined where the system cannot have failed; it is given as 0"
 _STEADY = 1e-9  # a relative change in a probability that cannot show in nine digits
 
 
@@ -219,9 +223,7 @@ class BooleanModel(Lifetime):
         tails = circuit.evaluate(events)
         failed, own = tails[-1].p, events[at].p if at in events else 0.0
         if anywhere(failed == 0):
-            scope.context.warn(
-                "criticality importance is undefined where the system cannot have failed; it is given as 0"
-            )
+            scope.context.warn(f"criticality importance is {_UNDEFINED}")
         divisor = np.where(failed > 0, failed, 1.0)
         importance = np.where(failed > 0, circuit.birnbaum(tails, at) / divisor * own, 0.0)
         if not near_one(importance):
@@ -232,6 +234,68 @@ class BooleanModel(Lifetime):
     def measure_simpt(self, scope: Scope, event: str, end: str | None = None) -> Answer:
         circuit = self._circuit(scope)
         return _birnbaum(circuit, dict.fromkeys(circuit.events, Tails(0.5, 0.5)), self._event(scope, (event, end)))
+
+    def _event_tails(self, scope: Scope, t: Value, wanted: Iterable[int]) -> tuple[Circuit, dict[int, Tails]]:
+        """With some events that the circuit may have no need of."""
+        circuit, events = self._at_time(scope, t)
+        for event in set(wanted) - set(events):
+            events[event] = distribution_of(self.plan(scope).events[event][1], scope, "as_component").tails(elapsed(t))
+        return circuit, events
+
+    def _conditioned(self, scope: Scope, t: Value, words: tuple[str, str | None]) -> Conditioned:
+        at = self._event(scope, words)
+        circuit, events = self._event_tails(scope, t, [at])
+        tails = circuit.evaluate(events)
+        occurred, absent = (circuit.given(tails, at, outcome).p for outcome in (True, False))
+        return Conditioned(self.plan(scope).events[at][0], events[at], tails[-1].p, occurred, absent)
+
+    @parts("event", optional="end")
+    def measure_dimpt(self, scope: Scope, t: Value, event: str, end: str | None = None) -> Answer:
+        found = self._conditioned(scope, t, (event, end))
+        if anywhere(found.top == 0):
+            scope.context.warn(f"diagnosis importance is {_UNDEFINED}")
+        return found.diagnosis()
+
+    @parts("event", optional="end")
+    def measure_rawimpt(self, scope: Scope, t: Value, event: str, end: str | None = None) -> Answer:
+        return self._conditioned(scope, t, (event, end)).achievement_worth()
+
+    @parts("event", optional="end")
+    def measure_rrwimpt(self, scope: Scope, t: Value, event: str, end: str | None = None) -> Answer:
+        return self._conditioned(scope, t, (event, end)).reduction_worth()
+
+    def show_importance(self, scope: Scope, t: Value) -> Importance:
+        plan, t = self.plan(scope), scalar(t)
+        steps = (plan.steps[at] for at in needed(plan.steps, plan.top))
+        used = sorted({step.event for step in steps if isinstance(step, Event)})
+        circuit, events = self._event_tails(scope, t, used)
+        if copied := [f"'{plan.events[event][0]}'" for event in circuit.copied()]:
+            some = ", ".join(copied[:_NAMED]) + " and others" * (len(copied) > _NAMED)
+            scope.context.warn(f"there are independent copies of {some}; the table has the first copy of each")
+        if not (top := float(circuit.evaluate(events)[-1].p)):
+            scope.context.warn(f"criticality or diagnosis importance is {_UNDEFINED}")
+        names = numbered([name for name, _ in plan.events])
+        rows = importance_rows(circuit, events, {event: names[event] for event in used})
+        return Importance("", self.name, t, top, tuple(rows))
+
+    @parts(optional="gate")
+    def show_rankcuts(self, scope: Scope, t: Value, gate: str | None = None) -> Ranking:
+        from pysharpe.solvers.boolean.cuts import failure_sets
+
+        plan, structure, t = self.plan(scope), self.distribution(scope, gate), scalar(t)
+        top, events = plan.top if gate is None else plan.names[gate], structure.event_tails(elapsed(t))
+        if not (coherent := plan.is_coherent(top)):
+            scope.context.warn(
+                f"'{self.name}' has a negation; these are minimal sets of failed events, and their probabilities "
+                "leave out the events that must not have occurred"
+            )
+        certain = {event for event, tails in events.items() if tails.q == 0}
+        if (key := f"failures {top} {sorted(certain)}") not in plan.families:
+            plan.families[key] = failure_sets(structure.circuit, certain, coherent, scope.context.limits.nodes)
+        family, failed = plan.families[key], float(structure.circuit.evaluate(events)[-1].p)
+        chances = [float(events[event].p) for event in family.events]
+        names = numbered([name for name, _ in plan.events])
+        return Ranking(self.name, gate, t, failed, family, numbered([names[event] for event in family.events]), chances)
 
     def _family(self, scope: Scope, kind: Literal["cut", "path"]) -> Family:
         from pysharpe.solvers.boolean.families import minimal_sets

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from pysharpe import events
 from pysharpe.report import studies
 from pysharpe.report.html import markup
+from pysharpe.report.rankings import ranking_rows
 from pysharpe.report.records import tidy_label
 from pysharpe.report.text import RULE, TextReport
 
@@ -194,6 +195,9 @@ def _whole(event: events.Event, origin: events.Origin) -> _Table | _Text:
         rows = studies.uncertainty_rows(event, _number, origin.style)
         title = f"{studies.titled(event.label, origin.indices)}, over {event.samples:,} samples"
         return _Table(title, ["statistic", "value"]).add(rows, len(rows))
+    if isinstance(event, events.Ranked):
+        title, remark, rows = ranking_rows(event, lambda value: _result(value, origin.style))
+        return _Table(studies.titled(title, origin.indices), rows[0], [remark]).add(rows[1:], len(rows) - 1)
     if isinstance(event, events.MinimalSets):
         summary = _as_text(event._replace(sets=()), origin).partition("\n\nthe smallest")[0].split("\n")
         counts = "; ".join(line.strip() for line in summary[1:] if line)

@@ -90,6 +90,17 @@ class Circuit:
             )
         return counts
 
+    def copied(self) -> list[int]:
+        """The events that have more than one copy."""
+        uses = [0] * (len(self.steps) - 1) + [1]
+        totals = dict.fromkeys(self.events, 0)
+        for at, step in reversed(list(enumerate(self.steps))):
+            if isinstance(step, Event):
+                totals[step.event] += uses[at]
+            for source in step.inputs:
+                uses[source] += min(uses[at], 2) * (step.copies if isinstance(step, Threshold) else 1)
+        return [event for event, total in totals.items() if total > 1]
+
     def birnbaum(self, tails: list[Tails], event: int) -> Value:
         """The top's derivative by the probability of the event's first copy, given what `evaluate` found."""
         product: Value = float(event in self.events)

@@ -12,8 +12,8 @@ import numpy as np
 from pysharpe.values import Floats, Ints, Tails, Value
 
 _CELLS = 400_000  # nodes times passes, small enough for the processor's cache
-_CANCELLED = 1e-5  # a slope this far below its terms has lost too many digits
-_BITS = 1200  # of the exact fallback; a double ends near 2^-1074
+CANCELLED = 1e-5  # a slope this far below its terms has lost too many digits
+EXACT_BITS = 1200  # of the exact fallback; a double ends near 2^-1074
 
 
 class Diagram:
@@ -55,7 +55,7 @@ class Diagram:
             found[:, at : at + chunk] = function(*(table[:, at : at + chunk] for table in tables))
         return list(found)
 
-    def _chances(self, p: Floats, q: Floats, outcome: int) -> Floats:
+    def chances(self, p: Floats, q: Floats, outcome: int) -> Floats:
         """For every node, the probability of ending in a terminal."""
         chances = np.empty((self.size, p.shape[1]))
         chances[outcome], chances[1 - outcome] = 1.0, 0.0
@@ -67,13 +67,13 @@ class Diagram:
         return chances
 
     def _tails(self, p: Floats, q: Floats) -> tuple[Floats, Floats]:
-        true = self._chances(p, q, 1)[self.root]
+        true = self.chances(p, q, 1)[self.root]
         if true.max() <= 0.9:
             return true, 1 - true
-        return true, np.where(true <= 0.9, 1 - true, self._chances(p, q, 0)[self.root])
+        return true, np.where(true <= 0.9, 1 - true, self.chances(p, q, 0)[self.root])
 
     def _slope(self, p: Floats, q: Floats, slopes: Floats) -> tuple[Floats]:
-        true, false = self._chances(p, q, 1), self._chances(p, q, 0)
+        true, false = self.chances(p, q, 1), self.chances(p, q, 0)
         slope, terms = np.zeros((2, *true.shape))
         for tested, first, last in self.levels:
             high, low = self.high[first:last], self.low[first:last]
@@ -85,26 +85,34 @@ class Diagram:
                 slope[first:last] += slopes[tested] * gain
                 terms[first:last] += np.abs(slopes[tested]) * np.minimum(*sizes)
         result = slope[self.root]
-        if (doubtful := np.flatnonzero(np.abs(result) < _CANCELLED * terms[self.root])).size:
+        if (doubtful := np.flatnonzero(np.abs(result) < CANCELLED * terms[self.root])).size:
             result[doubtful] = self._exact_slope(p[:, doubtful], q[:, doubtful], slopes[:, doubtful])
         return (result,)
 
     def _exact_slope(self, p: Floats, q: Floats, slopes: Floats) -> Floats:
         """The same in long integers, where the difference between two branches is far below their size."""
-        one = 1 << _BITS
-        fixed = np.frompyfunc(lambda x: int(Fraction(x) * one), 1, 1)
+        one = 1 << EXACT_BITS
         scale = np.abs(slopes).max(axis=0)
-        exact, pulls = np.where(p <= q, fixed(p), one - fixed(q)), fixed(slopes / scale)
+        exact, pulls = fixed_point(p, q, EXACT_BITS), _scaled(slopes / scale, one)
         chance, slope = np.zeros((2, self.size, p.shape[1]), object)
         chance[1] = one
         for tested, first, last in self.levels:
             high, low = self.high[first:last], self.low[first:last]
             gain = chance[high] - chance[low]
-            chance[first:last] = chance[low] + (exact[tested] * gain >> _BITS)
+            chance[first:last] = chance[low] + (exact[tested] * gain >> EXACT_BITS)
             slope[first:last] = slope[low] + (
-                exact[tested] * (slope[high] - slope[low]) + pulls[tested] * gain >> _BITS
+                exact[tested] * (slope[high] - slope[low]) + pulls[tested] * gain >> EXACT_BITS
             )
         return (slope[self.root] / one).astype(float) * scale
+
+
+def _scaled(values: Floats, one: int) -> Any:
+    return np.frompyfunc(lambda x: int(Fraction(x) * one), 1, 1)(values)
+
+
+def fixed_point(p: Floats, q: Floats, bits: int) -> Any:
+    """Probabilities as long integers, each from its smaller tail."""
+    return np.where(p <= q, _scaled(p, 1 << bits), (1 << bits) - _scaled(q, 1 << bits))
 
 
 def threshold_diagram(k: int, n: int) -> Diagram:

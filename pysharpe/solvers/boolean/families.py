@@ -149,7 +149,11 @@ class Family:
 
 def minimal_sets(circuit: Circuit, paths: bool, node_limit: int) -> Family:
     """The minimal cut sets, or path sets, of a circuit without negation."""
-    steps, events = unfolded(circuit)
+    return family_of(*unfolded(circuit), paths, node_limit)
+
+
+def family_of(steps: list[Step], events: list[int], paths: bool, node_limit: int) -> Family:
+    """The same for the steps of a tree. A gate with too few inputs has no cut set."""
     nodes: list[tuple[int, int, int]] = []
     roots: list[int] = []
     for step in steps:
@@ -157,6 +161,9 @@ def minimal_sets(circuit: Circuit, paths: bool, node_limit: int) -> Family:
             roots.append(2 + step.event)
             continue
         if isinstance(step, Threshold):
+            if step.k > len(step.inputs):
+                roots.append(0)
+                continue
             k = len(step.inputs) - step.k + 1 if paths else step.k
             sets = diagram_of(step._replace(k=k), node_limit)  # read as zero-suppressed, it has the k-subsets
         else:
@@ -184,15 +191,20 @@ def _minimal_solutions(diagram: Diagram, inputs: int, dual: bool, node_limit: in
                 sets.append(single.make_node(sets[high] - sets[low], sets[low]))
         return flatten(sets[diagram.root], manager.empty(), manager.base())
 
+    return in_manager(ZBDDManager, solve, diagram.size, inputs, node_limit)
+
+
+def in_manager(kind: Any, solve: Callable[[Any], Diagram], size: int, inputs: int, node_limit: int) -> Diagram:
+    """Derive a diagram from one of some size, in ever larger managers until one has room."""
     least = 4 * inputs + 1000  # a manager makes nodes of its own for each variable
-    budget = min(node_limit, 20 * diagram.size + least)
+    budget = min(node_limit, 20 * size + least)
     if inputs <= SHARED_VARIABLES and budget <= SHARED_NODES <= node_limit:
-        with contextlib.suppress(DDMemoryError), shared_manager(ZBDDManager, inputs) as shared:
+        with contextlib.suppress(DDMemoryError), shared_manager(kind, inputs) as shared:
             return solve(shared)
     while True:
         capacity = affordable(budget)
         with contextlib.suppress(DDMemoryError):
-            return solve(new_manager(ZBDDManager, max(capacity, least), capacity, inputs))
+            return solve(new_manager(kind, max(capacity, least), capacity, inputs))
         if capacity < budget:
             raise memory_fault()
         if budget >= node_limit:
