@@ -9,6 +9,7 @@ class SketchNode(NamedTuple):
     key: str
     label: str
     role: Role
+    kind: str = ""  # the keyword of a fault tree's row, which chooses its symbol
 
 
 class SketchEdge(NamedTuple):

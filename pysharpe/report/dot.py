@@ -17,6 +17,18 @@ _ROLES = {
     "timed": "shape=box",
     "immediate": "shape=box, style=filled, fillcolor=black, fontcolor=white",
 }
+# The nearest that Graphviz has to the symbols of IEC 61025: a flat base for AND, and a pointed top for OR.
+_SYMBOLS = {
+    "and": "shape=house",
+    "or": "shape=triangle",
+    "kofn": "shape=trapezium",
+    "not": "shape=invtriangle",
+    "pand": "shape=house, peripheries=2",
+    "spare": "shape=box3d",
+    "fdep": "shape=cds",
+    "seq": "shape=rarrow",
+}
+_SYMBOLS |= {f"n{kind}": f"{_SYMBOLS[kind]}, style=filled, fillcolor=lightgrey" for kind in ("and", "or", "kofn")}
 _ENDS = {"arrow": "", "plain": ", dir=none", "both": ", dir=both", "circle": ", arrowhead=odot"}
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n"})
 _LONGEST = 2000  # Graphviz refuses very long strings
@@ -37,7 +49,7 @@ def _statements(sketch: Sketch, prefix: str) -> Iterator[str]:
     ids = {node.key: f"{prefix}{at}" for at, node in enumerate(sketch.nodes)}
     yield f"label={_quoted(sketch.name)}"
     for node in sketch.nodes:
-        yield f"{ids[node.key]} [label={_quoted(node.label)}, {_ROLES[node.role]}]"
+        yield f"{ids[node.key]} [label={_quoted(node.label)}, {_SYMBOLS.get(node.kind) or _ROLES[node.role]}]"
     for edge in sketch.edges:
         for end in (edge.source, edge.target):
             if end not in ids:

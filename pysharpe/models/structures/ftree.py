@@ -49,7 +49,7 @@ class FaultTree(BooleanModel):
             if entry.row.form == "event":
                 sketch.nodes.append(SketchNode(name, f"{name}\n{kind} {entry.text()}", "event"))
             else:
-                sketch.nodes.append(SketchNode(name, f"{name}\n{_caption(entry)}", "gate"))
+                sketch.nodes.append(SketchNode(name, f"{name}\n{_caption(entry)}", "gate", kind))
                 sketch.edges.extend(SketchEdge(name, rows[word].words[0], end="plain") for word in inputs)
         return sketch
 
