@@ -49,7 +49,12 @@ def test_the_shares_of_each_model(k, q, b, g, d):
 
 @pytest.mark.parametrize(
     ("law", "survival"),
-    [("exp(.5)", math.exp(-1)), ("weibull(.5, 2)", math.exp(-2)), ("erlang(2, .5)", 2 * math.exp(-1))],
+    [
+        ("exp(.5)", math.exp(-1)),
+        ("weibull(.5, 2)", math.exp(-2)),
+        ("erlang(2, .5)", 2 * math.exp(-1)),
+        ("tested(.5, 1.5)", math.exp(-0.25)),
+    ],
 )
 def test_a_distribution_in_time_has_its_hazard_split(law, survival):
     own, common = survival**0.9, survival**0.1
