@@ -5,6 +5,7 @@ import math
 import re
 from pathlib import Path
 
+import mpmath
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -82,6 +83,8 @@ EXPRESSIONS = [
     (x("periodic-test", 1e-5, 720, 100, TIME), -math.expm1(-20e-5)),
     (x("periodic-test", 1e-5, 730, 0, TIME), -math.expm1(-730e-5)),
     (x("periodic-test", 1e-5, 720, 9000, TIME), -math.expm1(-8760e-5)),
+    (x("periodic-test", 1e-5, 730, 0, 1460), -math.expm1(-730e-5)),
+    (x("periodic-test", 1e-5, 730, 0, 1500), -math.expm1(-40e-5)),
     (x("uniform-deviate", 0.1, 0.4), 0.25),
     (x("normal-deviate", 0.1, 0.01), 0.1),
     (x("lognormal-deviate", 0.01, 3, 0.95), 0.01),
@@ -103,6 +106,16 @@ EXPRESSIONS = [
 @pytest.mark.parametrize(("expression", "expected"), EXPRESSIONS)
 def test_expressions(expression, expected):
     assert results(model(TOP, define("basic-event", "a", expression))) == close([expected])
+
+
+@pytest.mark.parametrize("repair", [0.05, 1e-4, 1e-3, 1.00001e-3, 1.0001e-3])
+def test_periodic_test_with_repair_against_its_chain(repair):
+    generator = mpmath.matrix([[-1e-3, 1e-3, 0], [0, 0, 0], [repair, 0, -repair]])  # up, failed unseen, in repair
+    up = 1
+    for stretch in (100, *[720] * 12, 20):
+        up = (mpmath.matrix([[up, 0, 1 - up]]) * mpmath.expm(generator * stretch))[0]
+    event = define("basic-event", "a", x("periodic-test", 1e-3, repair, 720, 100, TIME))
+    assert results(model(TOP, event)) == close([1 - up], 1e-9)
 
 
 def group(kind, *factors):
@@ -192,7 +205,7 @@ def test_the_declared_encoding(encoding):
         (define("basic-event", "d", x("float", value="0,1")), "not a number"),
         (define("basic-event", "d", x("exponential", -1, -1)), "negative"),
         (define("basic-event", "d", x("extern-function", name="f")), "<extern-function>"),
-        (define("basic-event", "d", x("periodic-test", 1, 1, 1, 1, TIME)), "5 arguments"),
+        (define("basic-event", "d", x("periodic-test", *[1] * 10, TIME)), "11 arguments"),
         (define("substitution", "s"), "<define-substitution>"),
         (TOP + TOP, "defined twice"),
         ('<xi:include href="scheme:other.xml"/>', "only local files"),

@@ -8,7 +8,7 @@ from pysharpe.formats.openpsa.elements import Loader
 from pysharpe.formats.openpsa.expressions import Expressions, literal, truth
 from pysharpe.formats.openpsa.formulas import Gate
 from pysharpe.formats.openpsa.model import Definition, Model, part
-from pysharpe.formats.trees import Use, inputs_first, write_result, write_start
+from pysharpe.formats.trees import MISSION_TIME, Use, inputs_first, write_result, write_start
 
 _YEAR = 8760  # hours, SCRAM's default mission time
 _GROUP_MODELS = {"beta-factor": ("beta", None), "MGL": ("mgl", 2), "alpha-factor": ("alpha", 1)}  # and the first level
@@ -117,6 +117,10 @@ class _Writer:
         deck, word, origin = self._deck, self._words.of(top.name), top.element.place
         deck.add("", origin)
         deck.add(f"ftree {word}", origin)
+        if any(" tested(" in text for text, _ in rows):
+            deck.add("* Tests are put off by an instant, so that one at the mission time is still to come.", origin)
+        if any(" prob(" in text and MISSION_TIME in text for text, _ in rows):
+            deck.add(f"* Some events are constant at their value at {MISSION_TIME}. Set it for another time.", origin)
         for text, place in rows:
             deck.add(f"  {text}", place)
         deck.add("end", origin)

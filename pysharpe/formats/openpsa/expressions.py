@@ -11,6 +11,8 @@ from pysharpe.formats.trees import MISSION_TIME, Use, variables
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _TRUTH = {"true": "1", "1": "1", "false": "0", "0": "0"}
 _STEEPEST = 10  # Weibull shape up to which scale^-shape is far from underflow
+# At a test, SCRAM gives the value before it and `tested` the one after. This delay is five times what `tested` ignores.
+_TEST_DELAY = f"1e-14 * {MISSION_TIME}"
 
 _CHAINS = {"add": " + ", "sub": " - ", "mul": " * ", "div": " / ", "and": " and ", "or": " or "}
 _COMPARISONS = {"eq": "==", "df": "!=", "lt": "<", "gt": ">", "leq": "<=", "geq": ">="}
@@ -30,6 +32,7 @@ _FORMS = {
     ("GLM", 4): "glm({}, {}, {}, {})",
     ("Weibull", 4): "weibull_at({}, {}, {}, {})",
     ("periodic-test", 4): "periodic_test({}, {}, {}, {})",
+    ("periodic-test", 5): "repaired_test({}, {}, {}, {}, {})",
     ("uniform-deviate", 2): "(({} + {}) / 2)",
     ("normal-deviate", 2): "{}",
     ("lognormal-deviate", 3): "{}",
@@ -58,10 +61,36 @@ _FUNCTIONS = {
         "  end",
         "end",
     ],
+    # A unit that is down with probability u at a test is down d later with 1 - exp(-l d) + u * carried(l, m, d).
+    "carried": [
+        "(l, m, d)",
+        "  if abs(m - l) * d < 1e-5",  # the quotient would lose five digits, and its limit is right to ten
+        "    (1 - (l + m) * d / 2) * exp(-(l + m) * d / 2)",
+        "  else",
+        "    (m * exp(-m * d) - l * exp(-l * d)) / (m - l)",
+        "  end",
+        "end",
+    ],
+    "after_tests": ["(u, p, c, n) u * power(c, n) + p * (1 - power(c, n)) / (1 - c)"],
+    "since_test": [
+        "(l, m, interval, first, n, d) (1 - exp(-l * d)) + carried(l, m, d) * "
+        "after_tests(1 - exp(-l * first), 1 - exp(-l * interval), carried(l, m, interval), n)"
+    ],
+    "repaired_test": [
+        "(l, m, interval, first, t)",
+        "  if t <= first or l == 0",
+        "    1 - exp(-l * t)",
+        "  else",
+        "    since_test(l, m, interval, first, floor((t - first) / interval), "
+        "max(0, t - first - interval * floor((t - first) / interval)))",
+        "  end",
+        "end",
+    ],
     "beta_mean": ["(a, b) a / (a + b)"],
 }
+_CALLS = {"repaired_test": ("carried", "after_tests", "since_test")}
 # The arguments that cannot be negative, and those that cannot be 0 either.
-_NOT_NEGATIVE = {"exponential": (0, 1), "GLM": (0, 1, 2, 3), "Weibull": (2, 3), "periodic-test": (0, 2, 3)}
+_NOT_NEGATIVE = {"exponential": (0, 1), "GLM": (0, 1, 2, 3), "Weibull": (2, 3), "periodic-test": (0, 2, 3, 4)}
 _POSITIVE = {"Weibull": (0, 1), "periodic-test": (1,), "gamma-deviate": (0, 1), "beta-deviate": (0, 1)}
 
 
@@ -100,6 +129,8 @@ class Expressions:
             match element.tag, [literal(text) for text in given[:-1]]:
                 case "exponential", [_]:
                     return f"exp({given[0]})"
+                case "periodic-test", [_, _, _]:
+                    return f"tested({given[0]}, {given[1]}, {given[2]} + {_TEST_DELAY})"
                 case "GLM", [0, _, _]:
                     return f"inst_unavail({given[1]}, {given[2]})"
                 case "Weibull", [_, float(shape), 0] if shape <= _STEEPEST:
@@ -147,11 +178,12 @@ class Expressions:
 
     def _operation(self, element: Element, path: tuple[str, ...]) -> str:
         tag, counts = element.tag, sorted(count for name, count in _FORMS if name == element.tag)
-        if tag == "periodic-test" and len(element.children) in (5, 11):
-            raise element.fault(f"<periodic-test> with {len(element.children)} arguments, for repair, is not supported")
+        if tag == "periodic-test" and len(element.children) == 11:
+            raise element.fault("<periodic-test> with 11 arguments, for tests that take time, is not supported")
         if counts:
             form = _FORMS[tag, len(element.exactly(*counts))]
-            self._called.add(form.partition("(")[0])
+            called = form.partition("(")[0]
+            self._called.update([called, *_CALLS.get(called, ())])
             return form.format(*self._arguments(element, path))
         if tag not in (*_CHAINS, "min", "max", "mean"):
             raise element.unsupported()
