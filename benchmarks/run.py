@@ -2,7 +2,7 @@
 
 python benchmarks/run.py PUBLIC_MODELS [--storm-python PYTHON] [--only WORDS] [--runs N]
 
-PUBLIC_MODELS holds corpus/lecture, corpus/field, benchmarks/aralia and benchmarks/aralia.tsv.
+PUBLIC_MODELS holds corpus/lecture, corpus/field, and in benchmarks/ aralia, aralia.tsv, dynamic and dynamic.tsv.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import decks
+from dynamic_trees import dynamic_trees
 from measure import Command, Timing, once, side_by_side
 from openpsa import open_psa
 
@@ -244,6 +245,10 @@ class Benchmark:
             worst = max(rows, key=lambda row: (not row.right, row.ours.seconds / row.peer.seconds if row.peer else 0))
             yield worst._replace(work=f"{work}, the worst of {len(rows)} Aralia trees, {worst.work}")
 
+    def dynamic(self) -> Iterator[Row]:
+        if self.wanted("dynamic trees", table := self.models / "benchmarks/dynamic.tsv"):
+            yield from (Row(*cells) for cells in dynamic_trees(table, PYSHARPE, self.storm, self.runs))
+
     def scaling(self) -> Iterator[str]:
         for work, make, size in [*SCALED, ("decks in a batch", None, 1000)]:
             if self.wanted(f"scaling {work}", *([] if make else [self.models / "corpus/lecture"])):
@@ -277,6 +282,7 @@ def main() -> int:
             benchmark.studies(),
             benchmark.nets(),
             benchmark.trees(),
+            benchmark.dynamic(),
             benchmark.rankings(),
             [heading("input", "usual size", "time at 1x, 10x", "ratio", "memory at 1x, 10x", "ratio", "answers")],
             benchmark.scaling(),
