@@ -48,6 +48,8 @@ class Distribution(ABC):
     monotone = True  # false where F is only a probability at time t, as that of being in a state
     coherent = True  # false where a tree's negation may make F fall
     repaired = False  # whether it rests on an unavailability, and so is not the distribution of a first failure
+    two_state: tuple[Value, Value] | None = None  # the failure and repair rates, if it is one unit's unavailability
+    from_measure = False  # whether it is a constant that seems to be another model's result
     closed_form = False  # whether it is as cheap to evaluate as a table of it
     approximate = False  # whether it comes from quadrature, which holds its digits only down to a floor
     typed_formula = False  # whether it rests on a `gen`, whose rounded coefficients may take F just outside [0, 1]
@@ -185,6 +187,16 @@ class Distribution(ABC):
     def tabulated(self, times: Floats) -> Floats:
         """The rows that its table is fitted to."""
         return self.curves(times)
+
+    def average(self, t: Value) -> Tails:
+        """The tails, averaged from 0 to t."""
+        from pysharpe.distributions.integrals import time_average
+
+        if self.constant:
+            return self.start()
+        if not self.fixed:
+            raise NeedsScalar
+        return time_average(self, t)
 
     def masses(self) -> Masses:
         start, end = self.start(), self.limit()

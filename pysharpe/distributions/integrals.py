@@ -23,6 +23,7 @@ _NEGLIGIBLE = 1e-13  # of an integral, for what lies beyond its last panel
 _PAST_HORIZON = math.exp(4)  # an exponential tail is then down to 1e-24
 _NO_DIGITS = 1e-20  # times the floor, where the eased tolerance of a total has reached 1
 _SINGULAR_MASS = 10  # the midpoint rule finds a tenth of the mass of a Weibull shape of 0.05
+_EMPTY_PANEL = 1e-280  # above what the shortest panel adds to an average that ends at a jump
 _LATEST = 1e305
 _HEAVIEST = 1e100  # times the first end, after which a tail is given up
 
@@ -114,6 +115,25 @@ def _between(parts: list[Distribution], edges: Floats, rows: _Rows, beside: Valu
         return np.searchsorted(edges[1:-1], middles, "right")
 
     return integrate(rule, mesh.panels, group, len(edges) - 1, FLOOR * max(p.magnification for p in parts), beside)
+
+
+def time_average(source: Distribution, t: Value) -> Tails:
+    """Both tails, averaged from 0 to each time. At 0 they are their own averages."""
+
+    def rows(_: object, times: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        nodes = times[:, 1:-1].ravel()
+        tails = np.array(np.broadcast_arrays(*source.tails(nodes), nodes)[:2])
+        return tails.reshape(2, *weights.shape) * weights, np.zeros(len(weights))
+
+    edges, which = np.unique(np.append(0.0, t), return_inverse=True)
+    averages = np.empty((2, len(edges)))
+    averages[:, 0] = source.start()
+    if len(edges) > 1:
+        source.tails(float(edges[-1]))  # so that a time out of range is refused by its own value
+        totals = np.cumsum(_between([source], edges, rows), axis=1)
+        averages[:, 1:] = totals / totals.sum(axis=0)
+        averages[np.abs(averages) < _EMPTY_PANEL] = 0.0
+    return Tails(*(source.vouched(row[which[1:]].reshape(np.shape(t))[()]) for row in averages))
 
 
 class Expectation:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pysharpe.distributions import basic
-from pysharpe.distributions.base import Distribution
+from pysharpe.distributions.base import Distribution, all_scalars
 from pysharpe.distributions.basic import INFINITE, ZERO, Constant, Exponential, Mixture
 from pysharpe.distributions.phase import phase_type
 from pysharpe.distributions.proof_test import ProofTested
@@ -92,8 +92,9 @@ def _defective(chance: Tails, failure: Value) -> Distribution:
     return Mixture([(chance.p, Exponential(failure)), (chance.q, INFINITE)])
 
 
-def _repaired(unavailability: Distribution, both_rates: Value) -> Distribution:
-    unavailability.repaired = anywhere(both_rates > 0)
+def _repaired(unavailability: Distribution, failure: Value, repair: Value) -> Distribution:
+    unavailability.repaired, unavailability.two_state = anywhere(failure * repair > 0), (failure, repair)
+    unavailability.fixed &= all_scalars(failure, repair)
     return unavailability
 
 
@@ -122,8 +123,8 @@ NAMED: dict[str, tuple[tuple[Callable[[Answer], Any], ...], Callable[..., Distri
     "hyperexp": ((rate, probability) * 2, lambda a, p, b, r: _parts((p, Exponential(a)), (r, Exponential(b)))),
     "mixture": ((probability, probability, rate), lambda p, r, a: _parts((p, ZERO), (r, Exponential(a)))),
     "defective": ((probability, rate), _defective),
-    "ss_unavail": ((rate, rate), lambda a, b: _repaired(Constant(_downtime(a, b)), a * b)),
-    "inst_unavail": ((rate, rate), lambda a, b: _repaired(_defective(_downtime(a, b), a + b), a * b)),
+    "ss_unavail": ((rate, rate), lambda a, b: _repaired(Constant(_downtime(a, b)), a, b)),
+    "inst_unavail": ((rate, rate), lambda a, b: _repaired(_defective(_downtime(a, b), a + b), a, b)),
     "tested": ((rate, _interval, _first_test), ProofTested),
     "oneshot": ((probability,), lambda works: Constant(works.swapped())),
     "binomial": ((rate, _count, _count), _binomial),

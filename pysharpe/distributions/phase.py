@@ -37,6 +37,10 @@ class Occupancy(Distribution):
     def _inflow(self) -> Floats:
         return (self.process.chain.rates @ self.inside) * (1 - self.inside)
 
+    def entering(self, t: Value) -> Value:
+        """The expected number of entries to the states in unit time."""
+        return self.process.at(t, [self._inflow])[0]
+
     def density(self, t: Value) -> Value:
         outflow = (self.process.chain.rates @ (1 - self.inside)) * self.inside
         entering, leaving = self.process.at(t, [self._inflow, outflow])
@@ -61,7 +65,7 @@ class Absorption(Occupancy):
     monotone = True
 
     def density(self, t: Value) -> Value:
-        return self.process.at(t, [self._inflow])[0]
+        return self.entering(t)
 
     def limit(self) -> Tails:
         return Tails(self.masses().finite, self.masses().infinite)

@@ -12,6 +12,8 @@ from pysharpe.models.rows import Entry
 from pysharpe.syntax import tree
 from pysharpe.values import scalar
 
+_STATE_MEASURES = frozenset({"prob", "exrss", "exrt", "srn_exrss", "srn_exrt", "prempty", "premptyt"})
+
 
 class Poly:
     """A distribution that the deck defines."""
@@ -59,9 +61,24 @@ def _named(node: tree.Call, scope: Scope, method: str, depth: int) -> Distributi
         if node.name.lower() in LAST_IS_OPTIONAL and len(arguments) < len(checks):
             checks = checks[:-1]
         check_count(node.name, len(arguments), len(checks))
-        return make(*[check(argument) for check, argument in zip(checks, arguments, strict=True)])
+        made = make(*[check(argument) for check, argument in zip(checks, arguments, strict=True)])
+        if node.name.lower() in ("prob", "oneshot"):
+            made.from_measure = _from_measure(node.arguments[0], scope)
+        return made
     except Fault as fault:
         raise fault.passing(f"{node.name}(...)", node.at) from None
+
+
+def _from_measure(node: object, scope: Scope) -> bool:
+    """A name keeps no record of where its value came from, so it is suspect if the deck asks about any state."""
+    if isinstance(node, tree.Measure):
+        return True
+    if isinstance(node, tree.Name | tree.Call) and any(
+        measure in _STATE_MEASURES or (part and measure in ("tvalue", "value"))
+        for measure, _, part in scope.context.questions()
+    ):
+        return True
+    return isinstance(node, tuple) and any(_from_measure(each, scope) for each in node)
 
 
 def _general(law: tree.Law, node: tree.Terms, scope: Scope) -> Distribution:

@@ -98,6 +98,20 @@ class Lifetime(Model):
     def measure_value(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         return self.measure_tvalue(scope, t, part)
 
+    def in_time(self, scope: Scope, part: str | None) -> Distribution:
+        """The distribution whose F(t) is `tvalue`."""
+        return self.distribution(scope, part)
+
+    @parts(optional="part")
+    def measure_avgvalue(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
+        found = self.in_time(scope, part)
+        if found.constant and any(each.from_measure for each in found.parts):
+            scope.context.warn(
+                f"the inputs of '{self.name}' are constants, so nothing is averaged; for an input that follows "
+                "another model in time, write cdf(model)"
+            )
+        return found.average(elapsed(t))
+
     @parts(optional="part")
     def measure_mean(self, scope: Scope, part: str | None = None) -> Answer:
         return self.timed(scope, part).mean()

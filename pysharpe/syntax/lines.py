@@ -128,7 +128,7 @@ class LineParser:
 
     def _type_of(self, name: Token, text: str) -> str:
         opening = _OPENING.match(text, name.end_pos or 0)
-        if not opening:
+        if not opening or text[opening.end() :].lstrip().startswith(")"):  # a variable may be written `mttf()`
             return "NAME"
         marks = (text[at] for at in separators(text, opening.end()))
         if name in self.functions and ";" not in marks:

@@ -1,13 +1,13 @@
 """The built-in names whose arguments are words, not expressions, with the grammar's token for each."""
 
 _MEASURES = """
-    mean variance pzero pinf pcont prob sysprob sreward exrss cexrinf fastmttf simpt
+    mean variance pzero pinf pcont prob sysprob sreward exrss cexrinf fastmttf mttf simpt
     etok prempty tput util mtta qlength rtime mtput mutil mqlength mrtime
 """
 _TIMED_MEASURES = """
     tvalue value exrt cexrt rvalue bimpt cimpt mission pdf hazard rareevent cutbound pathbound
     dimpt rawimpt rrwimpt
-    etokt premptyt tputt utilt tavetokt tavtputt
+    etokt premptyt tputt utilt tavetokt tavtputt avgvalue frequency
 """
 
 TOKEN_OF = {

@@ -136,6 +136,9 @@ class ChainModel(StateModel, Stochastic):
         if not self.chain(scope).classes.acyclic:
             raise Fault(f"{what} defined only for acyclic chains, and '{self.name}' has a cycle")
 
+    def in_time(self, scope: Scope, part: str | None) -> Distribution:
+        return self.distribution(scope) if part is None else self.within(scope, np.array([self.state(scope, part)]))
+
     @parts(optional="state")
     def measure_tvalue(self, scope: Scope, t: Value, state: str | None = None) -> Answer:
         if state is None:

@@ -126,9 +126,9 @@ def _behind(model: Model, method: str, scope: Scope, parts: list[str]) -> Sequen
     measure = method.removeprefix("measure_")
     if not isinstance(model, Lifetime) or measure in ("mission", "rvalue") or model.definition.kind == "dtmc":
         return []  # the argument is no time, or a count of steps that only `floor` or the like can give
-    if isinstance(model, ChainModel) and parts and measure in ("tvalue", "value"):
+    if isinstance(model, ChainModel) and parts and measure in ("tvalue", "value", "avgvalue"):
         return [model.within(scope, np.array([model.state(scope, parts[0])]))]
-    if measure in ("tvalue", "value", "pdf", "hazard"):
+    if measure in ("tvalue", "value", "avgvalue", "pdf", "hazard"):
         return [model.distribution(scope, *parts)]
     if isinstance(model, ChainModel):
         earning = np.flatnonzero(model.rewards(scope))

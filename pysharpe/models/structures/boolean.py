@@ -16,9 +16,10 @@ from pysharpe.evaluation.scope import Scope
 from pysharpe.events import Importance, MinimalSets, Products
 from pysharpe.models.base import parts
 from pysharpe.models.distributions import distribution_of
-from pysharpe.models.lifetime import Lifetime, elapsed
+from pysharpe.models.lifetime import elapsed
 from pysharpe.models.rows import Entry, entries
 from pysharpe.models.structures.ranking import Conditioned, Ranking, importance_rows, numbered
+from pysharpe.models.structures.repairable import Repairable
 from pysharpe.models.structures.slips import review_loose_rows
 from pysharpe.solvers.boolean.circuit import Circuit, Event, Negation, Step, needed
 from pysharpe.solvers.boolean.compiler import compile_structure
@@ -127,7 +128,7 @@ def _birnbaum(circuit: Circuit, events: dict[int, Tails], event: int) -> Answer:
     return Tails(importance, circuit.given(tails, event, True).q + circuit.given(tails, event, False).p)
 
 
-class BooleanModel(Lifetime):
+class BooleanModel(Repairable):
     event_word = "event"
     top_word = ""  # why the top is the top, if it goes by the order of the rows
 
@@ -187,8 +188,8 @@ class BooleanModel(Lifetime):
         if found.repaired:
             scope.context.warn(
                 f"'{self.name}' has inputs that are unavailabilities, so its F(t) is one too, and its mean, pdf, "
-                "hazard and mission time are not those of a first failure; for those, use a markov chain in which "
-                "the system's failure absorbs"
+                "hazard and mission time are not those of a first failure; mttf gives the mean time to that, and "
+                "frequency the failures in unit time"
             )
         return not found.repaired
 
