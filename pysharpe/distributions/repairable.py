@@ -9,7 +9,7 @@ import numpy as np
 
 from pysharpe.distributions.base import Distribution
 from pysharpe.distributions.basic import Erlang, Exponential
-from pysharpe.distributions.phase import Absorption, Occupancy
+from pysharpe.distributions.phase import Absorption, Occupancy, Reaching
 from pysharpe.distributions.proof_test import ProofTested
 from pysharpe.distributions.structure import Structure, order_statistic
 from pysharpe.errors import Fault
@@ -111,7 +111,7 @@ class FirstFailure:
         elif isinstance(law, Exponential | Erlang) and (stages := int(law.shape)) <= MAX_STATES:
             start, down = [1.0] + [0.0] * stages, [0] * stages + [1]
             edges = [(at, at + 1, scalar(law.rate)) for at in range(stages)]
-        elif isinstance(law, Occupancy) and type(law) in (Occupancy, Absorption):
+        elif isinstance(law, Occupancy) and not _is_conditional(law):
             start, down = law.process.start.tolist(), law.inside.astype(int).tolist()
             edges = list(zip(*(column.tolist() for column in edge_list(law.process.chain.rates)), strict=True))
         else:
@@ -119,6 +119,10 @@ class FirstFailure:
             hint = "it takes inst_unavail, ss_unavail, exp, erlang, hypoexp, prob, and cdf of a markov model"
             raise Fault(f"'mttf' with repair needs a Markov chain, and cannot make one of {what}", hint=hint)
         return self._parts.setdefault((tuple(start), tuple(down), tuple(edges)), Component(start, down, edges))
+
+
+def _is_conditional(law: Occupancy) -> bool:
+    return isinstance(law, Reaching) and bool(Absorption.masses(law).infinite > 0)
 
 
 def _below(whole: Structure, top: int) -> Structure:

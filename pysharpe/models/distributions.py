@@ -10,6 +10,7 @@ from pysharpe.evaluation.scope import POLY, Scope
 from pysharpe.limits import MAX_MODEL_DEPTH
 from pysharpe.models.rows import Entry
 from pysharpe.syntax import tree
+from pysharpe.syntax.mentions import WHOLE_MODEL
 from pysharpe.values import scalar
 
 _STATE_MEASURES = frozenset({"prob", "exrss", "exrt", "srn_exrss", "srn_exrt", "prempty", "premptyt"})
@@ -74,7 +75,7 @@ def _from_measure(node: object, scope: Scope) -> bool:
     if isinstance(node, tree.Measure):
         return True
     if isinstance(node, tree.Name | tree.Call) and any(
-        measure in _STATE_MEASURES or (part and measure in ("tvalue", "value"))
+        measure in _STATE_MEASURES or (part != WHOLE_MODEL and measure in ("tvalue", "value"))
         for measure, _, part in scope.context.questions()
     ):
         return True

@@ -9,6 +9,8 @@ from pysharpe.syntax import tree
 from pysharpe.syntax.source import Line
 from pysharpe.syntax.vocabulary import BOUNDARY_SIDE
 
+WHOLE_MODEL = "(whole model)"  # no name in a deck has a bracket
+
 
 class Mentions(NamedTuple):
     """In each set, "" stands for an evaluated word, which could be any name."""
@@ -19,7 +21,7 @@ class Mentions(NamedTuple):
     changed: set[str]  # bound or defined
     bound: set[str]  # variables that a `bind` looks for
     markings: set[str]  # the places and transitions that are asked about
-    questions: set[tuple[str, str, str]]  # each measure that names a part: its name, the model and the part
+    questions: set[tuple[str, str, str]]  # each measure: its name, the model, and a part or `WHOLE_MODEL`
 
 
 def mentions(nodes: tuple[Any, ...], is_defined: Callable[[str], bool] = lambda _: False) -> Mentions:
@@ -78,5 +80,7 @@ def _note(node: Any, hidden: frozenset[str], found: Mentions) -> None:
     elif isinstance(node, tree.Measure):
         found.models.add(_spelling(node.model))
         found.questions.update((node.name, _spelling(node.model), _spelling(part)) for part in node.parts)
+        if not node.parts:
+            found.questions.add((node.name, _spelling(node.model), WHOLE_MODEL))
         if node.name.startswith("srn_"):
             found.calls.update(map(_spelling, node.parts))

@@ -52,6 +52,7 @@ def test_averages_in_a_loop_that_meets_the_tests():
         (ONE.format("ss_unavail(4, 0)"), "mttf(b)", 0.25),
         (PAIR.format("ss_unavail(1e-9, 1)", "inst_unavail(1e-9, 1)"), "mttf(b)", (1 + 3e-9) / 2e-18),
         (CHAIN + PAIR.format("cdf(c, down)", "ss_unavail(2, 5)"), "mttf(b)", 11 / 8),
+        ("markov c\na z 1\nend\na 1\nend\n" + PAIR.format("cdf(c, z)", "ss_unavail(1, 2)"), "mttf(b)", 7 / 4),
         (PAIR.format("ss_unavail(2, 5)", "prob(0.5)"), "mttf(b)", 0.5),
         ("block b\ncomp x ss_unavail(1, 9)\nkofn top 999,1000,x\nend", "mttf(b)", (1999 + 9) / 999000),
         ("bind mttf 1000\nbind frequency 2", "mttf * frequency + mttf()", 3000),
@@ -98,8 +99,9 @@ def test_what_is_not_known_is_refused_or_warned_of():
     assert "Markov" in error_of(PAIR.format("weibull(1, 2)", "ss_unavail(1, 2)") + "expr mttf(b)").message
     assert "tested" in error_of(PAIR.format("tested(1, 2)", "exp(1)") + "expr mttf(b)").message
     assert "negation" in error_of("ftree f\nbasic a ss_unavail(1, 2)\nnot top a\nend\nexpr frequency(1; f)").message
-    for given in ("prob(c, down)", "u"):
-        deck = CHAIN + "bind u prob(c, down)\n" + PAIR.format(f"prob({given})", "exp(1)")
+    for given in ("prob(c, down)", "tvalue(1; c, down)", "1 - exrss(c)"):
+        deck = CHAIN + f"bind u {given}\n" + PAIR.format("prob(u)", "exp(1)")
+        deck = deck.replace("down up 5\n", "down up 5\nreward\nup 1\n")
         assert "another model" in warnings_of(deck + "expr frequency(1; b)")
     assert not warnings_of("bind u 0.1\n" + PAIR.format("prob(u)", "exp(1)") + "expr frequency(1; b)")
 
