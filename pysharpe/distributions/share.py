@@ -21,8 +21,6 @@ def share_of(whole: Distribution, share: Value) -> Distribution:
         return Weibull(whole.rate * share, whole.shape)
     if isinstance(whole, ProofTested):
         return whole.with_rate(whole.rate * share)
-    if isinstance(whole, ProofTested):
-        return whole.with_rate(whole.rate * share)
     if whole.repaired or not (whole.monotone and whole.coherent):
         raise Fault("this F(t) is not that of a first failure, so it has no hazard to split among causes")
     if whole.constant:
