@@ -31,6 +31,7 @@ class Kind(NamedTuple):
     sections: tuple[Section, ...]
     options: tuple[str, ...] = ()
     model_with_clock: str = ""  # the class for the option `time`
+    model_with_rows: tuple[tuple[str, ...], str] = ((), "")  # some forms of row, and the class if it has one of them
 
 
 def _chain(edge: str) -> tuple[Section, ...]:
@@ -45,6 +46,8 @@ def _chain(edge: str) -> tuple[Section, ...]:
 _BLOCK_ROWS = {"comp": "component", "series": "group", "parallel": "group", "kofn": "kofn"}
 _TREE_ROWS = {"basic": "event", "repeat": "event", "transfer": "transfer", "ccf": "ccf"}
 _TREE_ROWS |= dict.fromkeys(["and", "or", "not", "nand", "nor"], "gate") | {"kofn": "kofn", "nkofn": "kofn"}
+_TREE_ROWS |= dict.fromkeys(["pand", "spare"], "dynamic_gate") | dict.fromkeys(["fdep", "seq"], "constraint")
+_TREE_ROWS |= {"dormant": "dormant"}
 _MULTISTATE_ROWS = {word: _TREE_ROWS[word] for word in ("basic", "transfer", "and", "or", "kofn")}
 _TASK_ROWS = {"dist": "task", "exit": "exit", "prob": "branch", "multpath": "multpath"}
 _NET = (
@@ -60,7 +63,11 @@ KINDS = {
     "dtmc": Kind("chains.dtmc.DiscreteChain", _chain("edge"), ("readprobs",)),
     "semimark": Kind("chains.semimark.SemiMarkov", _chain("timed_edge"), ("readprobs", "cond", "uncond")),
     "block": Kind("structures.block.Block", (Section("rows", _BLOCK_ROWS),)),
-    "ftree": Kind("structures.ftree.FaultTree", (Section("rows", _TREE_ROWS),)),
+    "ftree": Kind(
+        "structures.ftree.FaultTree",
+        (Section("rows", _TREE_ROWS),),
+        model_with_rows=(("dynamic_gate", "constraint", "dormant"), "structures.dynamic.DynamicFaultTree"),
+    ),
     "mstree": Kind("structures.mstree.MultistateTree", (Section("rows", _MULTISTATE_ROWS),)),
     "pms": Kind("structures.pms.PhasedMission", (Section("phases", "phase"),)),
     "relgraph": Kind(

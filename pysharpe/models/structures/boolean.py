@@ -149,6 +149,8 @@ class BooleanModel(Repairable):
         names = Plan()
         for entry in entries(self.section("rows"), scope):
             name = entry.words[0]
+            if entry.row.form == "dormant":
+                continue
             if entry.row.form == "transfer":
                 old, name = names.transferred(entry)
                 entry = rows[old]

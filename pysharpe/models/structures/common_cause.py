@@ -121,7 +121,7 @@ def groups_of(rows: list[Entry]) -> dict[str, Group]:
                 if member in groups:
                     raise entry.fault(f"'{member}' is already in the group '{groups[member].name}'", member)
                 groups[member] = group
-        if entry.row.form in ("event", "gate", "kofn", "ccf"):
+        if entry.row.form in ("event", "gate", "kofn", "ccf", "dynamic_gate", "constraint"):
             if entry.words[0] in above:
                 raise entry.fault(f"'{entry.words[0]}' is defined twice", entry.words[0])
             above[entry.words[0]] = entry

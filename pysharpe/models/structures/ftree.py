@@ -11,15 +11,21 @@ from pysharpe.sketch import Sketch, SketchEdge, SketchNode
 from pysharpe.solvers.boolean.circuit import Negation, Threshold
 from pysharpe.syntax.written import factors_as_written
 
+_NO_NODE = ("ccf", "constraint", "dormant")  # rows that say something about others, and do not fail themselves
+
 
 class FaultTree(BooleanModel):
     top_word = "the last gate is the top event"
+    is_dynamic = False
+
+    def empty_plan(self) -> Plan:
+        return Plan()
 
     def new_plan(self, scope: Scope) -> Plan:
-        plan = Plan()
+        plan = self.empty_plan()
         last_gate = None
         groups = groups_of(rows := entries(self.section("rows"), scope))
-        for entry in (each for each in rows if each.row.form != "ccf"):
+        for entry in (each for each in rows if each.row.form not in _NO_NODE):
             name = entry.words[0]
             if entry.row.form == "transfer":
                 _transfer(plan, entry)

@@ -64,6 +64,8 @@ class PhasedMission(Lifetime):
         for entry in self._phases(scope):
             model, inner = _tree_of(entry, scope)
             plans.append(plan := model.plan(inner))
+            if model.is_dynamic:
+                raise entry.fault(f"'{model.name}' is a dynamic tree, so it cannot be a phase", entry.words[1])
             if not plan.is_coherent(plan.top):
                 raise entry.fault(f"'{model.name}' has a negation, so it cannot be a phase", entry.words[1])
             durations.append(duration := entry.number(scope))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from pysharpe.evaluation.scope import Scope
@@ -13,9 +14,9 @@ if TYPE_CHECKING:
 _NAMED = 3  # other loose rows, in one warning
 
 
-def review_loose_rows(plan: Plan, model: str, top_word: str, scope: Scope) -> None:
+def review_loose_rows(plan: Plan, model: str, top_word: str, scope: Scope, acting: Iterable[int] = ()) -> None:
     """A row may stand apart from the top if the deck asks about it, or about a row above it."""
-    used = {plan.top, *(source for step in plan.steps for source in step.inputs)}
+    used = {plan.top, *acting, *(source for step in plan.steps for source in step.inputs)}
     loose = [name for name, at in plan.names.items() if at not in used]
     if loose:
         asked = {part for _, owner, part in scope.context.questions() if owner in (model, "")}

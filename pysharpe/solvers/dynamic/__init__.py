@@ -1,0 +1,1 @@
+"""Dynamic fault trees: their independent parts, and the Markov chain of each."""
