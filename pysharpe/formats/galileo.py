@@ -117,19 +117,21 @@ class _Tree:
         return self._parameters[token]
 
     def _link(self) -> None:
-        """As in Storm, a dependency that is listed among a gate's inputs is no input."""
+        """As in Storm, a constraint that is listed among a gate's inputs is no input."""
         elements = self.elements
         for name, place in (self.top, *(use for element in elements.values() for use in element.inputs)):
             if name not in elements:
                 raise Fault(f"'{name}' is not defined", place, hint=suggestion(name, elements))
         for gate in (element for element in elements.values() if element.row not in _CONSTRAINTS):
-            gate.inputs[:] = [use for use in gate.inputs if elements[use[0]].row != "fdep"]
+            gate.inputs[:] = [use for use in gate.inputs if elements[use[0]].row not in _CONSTRAINTS]
         for name, place in (self.top, *(use for element in elements.values() for use in element.inputs)):
             if elements[name].row in _CONSTRAINTS:
                 raise Fault(f"'{name}' cannot stand here, since a '{elements[name].row}' does not fail", place)
         for name, element in elements.items():
             if element.kind and not element.inputs:
                 raise Fault(f"'{name}' has no input", element.place)
+            if _VOTE.fullmatch(element.kind) and len(dict(element.inputs)) < len(element.inputs):
+                raise Fault(f"'{name}' has the same input twice, which could count as one or as two", element.place)
         self.below(list(elements))
 
     def below(self, names: list[str]) -> list[str]:

@@ -51,6 +51,21 @@ def test_a_part_that_the_top_does_not_use_is_left_out():
     assert [(warning.line, warning.message) for warning in done.warnings] == [(5, "'U' has no effect on 'T'")]
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (PAIR.format("wsp", "dorm=0"), 1 - 2 / math.e),
+        (PAIR.format("wsp", "dorm=0.5"), 1 - 3 / math.e + 2 * math.exp(-1.5)),
+        (PAIR.format("csp", ""), (1 - 1 / math.e) ** 2),
+        (PAIR.format("pand", ""), (1 - 1 / math.e) ** 2 / 2),
+        (PAIR.format("and S", "") + "S seq A B;", 1 - 2 / math.e),
+        (PAIR.format("and F", "") + "F fdep A B;", 1 - 1 / math.e),
+    ],
+)
+def test_dynamic_gates(text, expected):
+    assert unreliability(text) == close(expected, 1e-9)
+
+
 def test_only_dorm_decides_how_a_spare_waits():
     cold, unsaid = (converted(PAIR.format("csp", dorm), "t.dft") for dorm in ("dorm=0", ""))
     assert "dormant B 0\n" in cold.text and "spare T A B\n" in cold.text and not cold.warnings
@@ -64,6 +79,7 @@ def test_only_dorm_decides_how_a_spare_waits():
         (PAIR.format("1insp4", ""), 2, "'1insp4' is not supported"),
         (PAIR.format("pdep=0.2", ""), 2, "'pdep=0.2' is not supported"),
         (PAIR.format("2of3", ""), 2, "number of inputs"),
+        (PAIR.format("vot2 A", ""), 2, "same input twice"),
         (PAIR.format("or C", ""), 2, "'C' is not defined"),
         (PAIR.format("or T", ""), 2, "cycle T -> T"),
         (PAIR.format("seq", ""), 1, "does not fail"),
