@@ -28,7 +28,12 @@ def test_imports_go_one_way():
 
 
 def model_classes():
-    paths = (path.rsplit(".", 1) for kind in KINDS.values() for path in (kind.model, kind.model_with_clock) if path)
+    paths = (
+        path.rsplit(".", 1)
+        for kind in KINDS.values()
+        for path in (kind.model, kind.model_with_clock, kind.model_with_rows[1])
+        if path
+    )
     return [getattr(import_module(f"pysharpe.models.{module}"), name) for module, name in paths]
 
 

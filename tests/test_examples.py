@@ -78,6 +78,11 @@ def chip_rates():
 
 
 @closed_form
+def shared_spare():
+    return [1 - stages([2.25e-3, 2e-3], 100), 1 / 2.25e-3 + 1 / 2e-3]
+
+
+@closed_form
 def shared_memory():
     processor, private, shared = exp(-0.5), exp(-0.25), exp(-0.1)
     with_shared, without = (1 - processor) ** 2, (1 - processor * private) ** 2
