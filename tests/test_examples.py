@@ -48,6 +48,23 @@ def web_service():
 
 
 @closed_form
+def shutdown():
+    def chances(t):
+        return [-mpmath.expm1(-rate * t) for rate in (2e-7, 1.5e-7, 2.85e-6, 2.85e-6)]
+
+    def top(sensor, both, a, b):
+        return 1 - (1 - sensor) * (1 - both) * (1 - a * b)
+
+    q = chances(8759)
+    figures = [mpmath.quad(lambda t: top(*chances(t)), [0, 8760]) / 8760]
+    figures += [each for chance in (q[0], q[1], q[2] * q[3]) for each in (chance, chance / top(*q))]
+    for at, own in enumerate(q):
+        down, up = (top(*q[:at], state, *q[at + 1 :]) for state in (1, 0))
+        figures += [own, down - up, own * (down - up) / top(*q), own * down / top(*q), down / top(*q), top(*q) / up]
+    return figures
+
+
+@closed_form
 def tmr():
     gain = mpmath.log(mpmath.findroot(lambda r: 3 * r**2 - 2 * r**3 - 0.8, 0.7)) / log(0.8)
     curves = [each for r in (exp(-i / 10) for i in range(21)) for each in (r, 3 * r**2 - 2 * r**3)]

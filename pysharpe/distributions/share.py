@@ -6,6 +6,7 @@ import numpy as np
 
 from pysharpe.distributions.base import Distribution, Span, all_scalars
 from pysharpe.distributions.basic import Constant, Exponential, Weibull
+from pysharpe.distributions.named import NAMED
 from pysharpe.distributions.proof_test import ProofTested
 from pysharpe.errors import Fault
 from pysharpe.values import Tails, Value, anywhere
@@ -21,11 +22,18 @@ def share_of(whole: Distribution, share: Value) -> Distribution:
         return Weibull(whole.rate * share, whole.shape)
     if isinstance(whole, ProofTested):
         return whole.with_rate(whole.rate * share)
+    if whole.two_state and anywhere(whole.two_state[1] > 0):
+        failure, repair = whole.two_state
+        if not whole.constant:
+            return NAMED["inst_unavail"][1](failure * share, repair)
+        return NAMED["ss_unavail"][1](failure * share * repair / (repair + (1 - share) * failure), repair)
     if whole.repaired or not (whole.monotone and whole.coherent):
         raise Fault("this F(t) is not that of a first failure, so it has no hazard to split among causes")
     if whole.constant:
         p, q = whole.start()
-        return Constant(Tails(p * share, q + p * (1 - share)))
+        part = Constant(Tails(p * share, q + p * (1 - share)))
+        part.from_measure = whole.from_measure
+        return part
     return ProportionalHazard(whole, share)
 
 

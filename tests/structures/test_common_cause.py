@@ -109,3 +109,23 @@ def test_limits_and_doubts():
 def test_a_drawing_shows_the_factors_as_typed():
     deck = tree("exp(1)", "mgl((beta), .5)", 3) + "\nend\n"
     assert b"common cause mgl((beta), .5)" in command("draw", "-", stdin=deck.encode()).stdout
+
+
+def test_repaired_members():
+    own, common = 0.9 * 0.25, 0.1 * 0.25
+    found = ask(tree("ss_unavail(1, 3)", "beta(.1)"), "sysprob(t)", "frequency(0; t)")
+    assert found == close([common + (1 - common) * own**2, 3 * common * (1 - own**2) + 6 * own**2 * (1 - common)])
+    own, common = (rate / (rate + 3) * -math.expm1(-rate - 3) for rate in (0.9, 0.1))
+    assert ask(tree("inst_unavail(1, 3)", "beta(.1)"), "tvalue(1; t)") == close([common + (1 - common) * own**2])
+
+
+def test_members_with_staggered_tests_are_not_alike():
+    text = tree("tested(1, 2)", "beta(.1)").replace("e1 tested(1, 2)", "e1 tested(1, 2, 1)")
+    assert "have one distribution" in error_of(text + "\nexpr avgvalue(4; t)").message
+
+
+def test_a_member_outside_the_tree_still_counts():
+    text = tree("exp(1)", "mgl(.1)", 3).replace("kofn top 2, 3, e0 e1 e2", "and top e0 e1")
+    assert warnings_of(text + "\nexpr tvalue(1; t)") == ""
+    own = -math.expm1(-0.95)
+    assert ask(text, "1 - tvalue(1; t)") == close([math.exp(-0.05) * (1 - own**2)])

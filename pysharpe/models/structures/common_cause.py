@@ -106,8 +106,8 @@ def _same(one: Distribution, other: Distribution) -> bool:
     if not (one.fixed and other.fixed):
         raise NeedsScalar
     times = np.zeros(1) if one.span() == NO_SPAN else np.geomspace(one.span()[0] / 3, one.span()[1] * 3, _PROBES)
-    pairs = zip((*one.tails(times), *one.limit()), (*other.tails(times), *other.limit()), strict=True)
-    return np.allclose(one.span(), other.span(), 1e-12, 0) and all(np.allclose(a, b, 1e-10, 0) for a, b in pairs)
+    mine, theirs = (np.r_[each.span(), each.two_state or (0, 0), *each.tails(times)] for each in (one, other))
+    return mine.shape == theirs.shape and np.allclose(mine, theirs, 1e-10, 0)
 
 
 def groups_of(rows: list[Entry]) -> dict[str, Group]:

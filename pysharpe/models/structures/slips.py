@@ -17,7 +17,7 @@ _NAMED = 3  # other loose rows, in one warning
 def review_loose_rows(plan: Plan, model: str, top_word: str, scope: Scope, acting: Iterable[int] = ()) -> None:
     """A row may stand apart from the top if the deck asks about it, or about a row above it."""
     used = {plan.top, *acting, *(source for step in plan.steps for source in step.inputs)}
-    loose = [name for name, at in plan.names.items() if at not in used]
+    loose = [name for name, at in plan.names.items() if at not in used and name not in plan.causes]
     if loose:
         asked = {part for _, owner, part in scope.context.questions() if owner in (model, "")}
         known = {plan.names[name] for name in asked & plan.names.keys()}

@@ -1,6 +1,5 @@
-"""The commands and the program in docs/studies.md do what it shows."""
+"""The commands and programs of the pages that follow one example do what those show."""
 
-import itertools
 import shlex
 import shutil
 import subprocess
@@ -10,12 +9,20 @@ import pytest
 from support import ROOT, close
 from test_docs import blocks, shows
 
-BLOCKS = [*blocks(ROOT / "docs" / "studies.md"), ("", "", "")]
-STEPS = [
-    (language, text, following[1] if following[0] == "text" else "")
-    for (language, text, _), following in itertools.pairwise(BLOCKS)
-    if language != "text"
-]
+PAGES = {"studies": "availability/web_service.in", "safety-case": "trees/shutdown.in"}
+
+
+def steps(page):
+    """Each command or program, with the output that is shown up to the next."""
+    found = []
+    for language, text, _ in blocks(ROOT / "docs" / f"{page}.md"):
+        if language == "text":
+            found[-1][-1] += text
+        elif language:
+            found.append([PAGES[page], language, text, ""])
+        else:
+            assert text in (ROOT / "examples" / PAGES[page]).read_text()
+    return [pytest.param(*step, id=f"{page}-{at}") for at, step in enumerate(found)]
 
 
 def figures(text):
@@ -23,9 +30,9 @@ def figures(text):
     return {name: float(value) for name, value in rows}
 
 
-@pytest.mark.parametrize(("language", "text", "shown"), STEPS, ids=range(len(STEPS)))
-def test_each_step(language, text, shown, tmp_path):
-    shutil.copy(ROOT / "examples" / "availability" / "web_service.in", tmp_path)
+@pytest.mark.parametrize(("deck", "language", "text", "shown"), [step for page in PAGES for step in steps(page)])
+def test_each_step(deck, language, text, shown, tmp_path):
+    shutil.copy(ROOT / "examples" / deck, tmp_path)
     for words in [["-c", text]] if language == "python" else [["-m", *shlex.split(line)] for line in text.splitlines()]:
         done = subprocess.run([sys.executable, *words], cwd=tmp_path, capture_output=True, text=True)
         assert (done.returncode, done.stderr) == (0, "")
