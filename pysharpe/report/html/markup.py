@@ -16,17 +16,17 @@ body { font: 11pt/1.4 system-ui, sans-serif; color: #111; background: #fff; max-
 h2 { border-bottom: 2px solid #111; margin-top: 1.6em }
 h2, h3, h4, caption { break-after: avoid }
 table { border-collapse: collapse; margin: .8em 0; font-size: 10pt; font-variant-numeric: tabular-nums }
-th, td { border-bottom: 1px solid #ccc; padding: .15em 1.2em .15em 0; text-align: left; vertical-align: top;
+th, td { border-bottom: 1px solid #ccc; padding: .15em .9em .15em 0; text-align: left; vertical-align: top;
   white-space: pre-wrap }
 th { border-bottom-color: #111 }
-td { overflow-wrap: normal }
-td.long { overflow-wrap: anywhere }
+td { white-space: pre }
+td.long { white-space: pre-wrap }
 tr, img { break-inside: avoid }
 pre { font-size: 9pt; white-space: pre-wrap; border-left: 3px solid #ccc; padding-left: 1em }
 img { display: block; max-width: 100%; max-height: 22cm; margin: 1em 0 }
 .note { color: #444; font-size: 10pt }
 .error { border-color: #b00; color: #b00; font-weight: bold }
-@media print { body { margin: 0; max-width: none } }
+@media print { body { margin: 0; max-width: none } table { font-size: 7.5pt } }
 """
 
 
