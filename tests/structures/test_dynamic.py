@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from dynamic_oracle import random_tree, unreliability
+from dynamic_oracle import Tree, random_tree, unreliability
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -129,6 +129,30 @@ def test_like_events_are_only_counted():
     assert ask(vote([1] * 60), "pinf(t)") == close([30 / 61])
 
 
+def units(count, kind, k, rate_of_last=1):
+    """Units that share two spares. Each also fails by a pair in order."""
+    events, gates = {"s": (1, 0.5), "z": (0.7, 0)}, {}
+    for i in range(count):
+        events |= {f"p{i}": (rate_of_last if i == count - 1 else 1, 1), f"a{i}": (0.5, 1)}
+        gates |= {f"g{i}": ("spare", [f"p{i}", "s", "z"]), f"u{i}": (kind, [f"g{i}", f"a{i}"])}
+    return Tree(events, gates | {"top": (k, [f"u{i}" for i in range(count)])}, [])
+
+
+@pytest.mark.parametrize("kind", ["or", "pand"])
+@pytest.mark.parametrize("rate_of_last", [1, 2])
+@pytest.mark.parametrize("constraints", [[], [("seq", ["a0", "a1"])], [("fdep", ["a2", "p1", "p0"])]])
+def test_like_subtrees_and_what_sets_them_apart(kind, rate_of_last, constraints):
+    drawn = units(3, kind, 2, rate_of_last)._replace(constraints=constraints)
+    assert ask(drawn.deck(), "tvalue(1; t)") == close([unreliability(drawn, 1)], 1e-9)
+
+
+def test_many_like_units_that_share_spares():
+    rows = "".join(f"repeat p{i} exp(1)\nspare g{i} p{i} s z\n" for i in range(40))
+    top = f"kofn top 10, 40, {' '.join(f'g{i}' for i in range(40))}"
+    model = f"ftree t\nrepeat s exp(1)\nrepeat z exp(1)\ndormant s 0\ndormant z 0\n{rows}{top}\nend"
+    assert ask(model, "mean(t)") == close([2 / 40 + sum(1 / (40 - i) for i in range(10))])
+
+
 def test_the_limit_on_states(cli, tmp_path):
     (tmp_path / "a.in").write_text(vote(range(1, 11)) + "\nexpr tvalue(1; t)\nend\n")
     status, _, error = cli("a.in", "--max-states", "100")
@@ -136,6 +160,12 @@ def test_the_limit_on_states(cli, tmp_path):
     assert "a.in:14:" in error
     assert "limit of 100 states" in error
     assert cli("a.in", "--max-states", "400")[0] == 0
+
+
+def test_the_limit_on_transitions(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(exploration, "MIN_TRANSITIONS", 0)
+    (tmp_path / "a.in").write_text(vote(range(1, 11)) + "\nexpr tvalue(1; t)\nend\n")
+    assert "limit of 1,200 transitions" in cli("a.in", "--max-states", "400")[2]
 
 
 @pytest.mark.parametrize(
@@ -156,6 +186,7 @@ def test_the_limit_on_states(cli, tmp_path):
         ("basic y exp(1); pand g a b; and h a y y; or top g h", "basic", "independent copies"),
         ("basic y exp(1); pand g a b; pand h a c; or k g y; kofn v 2, 3, k; or top v h", "basic", "independent copies"),
         ("repeat y weibull(1, 2); pand top a y", "repeat y", "must be exp"),
+        ("repeat y inst_unavail(1, 2); or top a; fdep f y a", "fdep", "may be repaired"),
         ("dormant s 1.5; spare top a s", "dormant", "outside [0, 1]"),
         ("dormant s 0; dormant s 1; spare top a s", "dormant s 1", "two dormancy factors"),
         ("dormant z 0; spare top a s", "dormant", "'z' is not defined"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, cast
 
+from pysharpe.distributions.structure import Structure
 from pysharpe.errors import Fault
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.rows import entries
@@ -39,6 +40,16 @@ class DynamicFaultTree(FaultTree):
                 review_loose_rows(plan, self.name, self.top_word, scope, plan.acting())
             plan.circuits[top] = plan.compile(top, scope)
         return plan.circuits[top]
+
+    def _structure(self, scope: Scope, gate: str | None) -> Structure:
+        structure, plan = super()._structure(scope, gate), self.plan(scope)
+        for entry, steps in plan.dynamic.constraints:
+            for step in (plan.steps[at] for at in sorted(plan.dynamic.tree.below(steps[0]))):
+                found = structure.events.get(step.event) if isinstance(step, Event) else None
+                if found and (found.repaired or not (found.monotone and found.coherent)):
+                    hint = "if the others work again when it does, give each an 'or' gate with it"
+                    raise entry.fault(f"a trigger must stay failed, and '{entry.words[1]}' may be repaired", hint=hint)
+        return structure
 
     def method(self, name: str, timed: bool, given: int) -> Callable[..., Any]:
         if (asked := name.partition("_")[2]) in _NEED_SETS:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pysharpe.errors import Fault
+from pysharpe.solvers.dynamic.symmetry import symmetries
 from pysharpe.solvers.dynamic.tree import DynamicTree
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Ints
@@ -81,22 +82,14 @@ class _Rules:
         self._active = {at: next(rows) for at in sorted({node.module for node in tree.nodes} - {-1})}
         self._uses = {at: [next(rows) for _ in tree.nodes[at].inputs] for at in self._spares}
         self.rows = next(rows)
-        self._twins = self._interchangeable()
-        self._self_failing = {at for at in self._events if any(rate_classes[at])}
-        self._self_failing |= {event for _, event in tree.dependencies}
+        self._symmetries = [np.array([*map(self._rows_of, group)]) for group in symmetries(tree, rate_classes)]
+        self._failable = {at for at in self._events if any(rate_classes[at])}
+        self._failable |= {event for _, event in tree.dependencies}
 
-    def _interchangeable(self) -> list[list[int]]:
-        """Events with the same rates, that only the same votes use: only how many of them have failed matters."""
-        tree, users = self._tree, {at: list[int]() for at in self._events}
-        for at, node in enumerate(tree.nodes):
-            for source in users.keys() & node.inputs:
-                users[source] += [at] * node.inputs.count(source)
-        named = {at for pair in (*tree.dependencies, *tree.sequences) for at in pair}
-        groups: dict[object, list[int]] = {}
-        for at, gates in users.items():
-            if at not in named and all(tree.nodes[gate].kind == "vote" for gate in gates):
-                groups.setdefault((*gates, self._classes[at], tree.nodes[at].module), []).append(at)
-        return [group for group in groups.values() if len(group) > 1]
+    def _rows_of(self, subtree: list[int]) -> list[int]:
+        rows = [*subtree, *(len(self._nodes) + at for at in subtree)]
+        rows += [table[at] for table in (self._taken, self._active) for at in subtree if at in table]
+        return rows + [row for at in subtree for row in self._uses.get(at, ())]
 
     def _halves(self, states: Flags) -> tuple[Flags, Flags]:
         """Views of the failed and the open nodes."""
@@ -105,7 +98,7 @@ class _Rules:
     def start(self) -> Flags:
         states = np.zeros((self.rows, 1), bool)
         self._halves(states)[1][:] = True
-        self._halves(states)[1][[at for at in self._events if at not in self._self_failing]] = False
+        self._halves(states)[1][[at for at in self._events if at not in self._failable]] = False
         for at in self._spares:
             states[[self._uses[at][0], self._taken[self._nodes[at].inputs[0]]]] = True
         self._propagate(states)
@@ -201,7 +194,7 @@ class _Rules:
         return seeking
 
     def _forget(self, states: Flags) -> None:
-        """Clear what can no longer affect the top, so that states that differ only in that become one."""
+        """Clear what can no longer affect the top, and sort like subtrees, so that equivalent states become one."""
         failed, still_open = self._halves(states)
         needed, read = np.zeros_like(failed), np.zeros_like(failed)
         read[-1], growing = True, True
@@ -219,10 +212,10 @@ class _Rules:
             states[rows] &= needed[at]
         for module, row in self._active.items():
             states[row] &= needed[[at for at, node in enumerate(self._nodes) if node.module == module]].any(axis=0)
-        for twins in self._twins:
-            counts, either = failed[twins].sum(axis=0), failed[twins] | still_open[twins]
-            failed[twins] = np.arange(len(twins))[:, None] < counts
-            still_open[twins] = either & ~failed[twins]
+        for group in self._symmetries:
+            subtrees = states[group]
+            order = np.lexsort(np.packbits(subtrees, axis=1).swapaxes(0, 1), axis=0)
+            states[group] = np.take_along_axis(subtrees, order[:, None], axis=0)
 
 
 def _at_least(k: int, flags: Flags) -> Flags:
