@@ -165,7 +165,7 @@ def test_the_limit_on_states(cli, tmp_path):
 def test_the_limit_on_transitions(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(exploration, "MIN_TRANSITIONS", 0)
     (tmp_path / "a.in").write_text(vote(range(1, 11)) + "\nexpr tvalue(1; t)\nend\n")
-    assert "limit of 1,200 transitions" in cli("a.in", "--max-states", "400")[2]
+    assert "limit of 400 transitions" in cli("a.in", "--max-states", "400")[2]
 
 
 @pytest.mark.parametrize(

@@ -22,8 +22,7 @@ from pysharpe.values import Ints
 Flags: TypeAlias = NDArray[np.bool_]
 
 FAILED, SAFE, START = 0, 1, 2  # the states in which the top has failed, and never can; and the first
-MIN_TRANSITIONS = 30_000_000  # are allowed whatever the limit on states: about a gigabyte
-_TRANSITIONS_PER_STATE = 3  # so that the default limit on states allows just so many
+MIN_TRANSITIONS = 10_000_000  # are allowed whatever the limit on states; at 2 microseconds each, a refusal takes 20 s
 _BATCH_CELLS = 8_000_000  # rows times successors, held at once
 
 
@@ -40,7 +39,7 @@ def explore(tree: DynamicTree, rate_classes: Sequence[tuple[int, int]], limit: i
     waiting = [_packed(rules.start())]
     numbers = {waiting[0].tobytes(): START}
     edges: list[tuple[Ints, Ints, Ints]] = []
-    done, count, most = START, 0, max(MIN_TRANSITIONS, _TRANSITIONS_PER_STATE * limit)
+    done, count, most = START, 0, max(MIN_TRANSITIONS, limit)
     batch = 1 + _BATCH_CELLS // (rules.rows * len(tree.nodes))
     while waiting:
         packed = waiting.pop(0)
