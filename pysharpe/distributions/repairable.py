@@ -19,6 +19,7 @@ from pysharpe.solvers.chains.matrices import edge_list
 from pysharpe.values import NeedsScalar, Value, scalar
 
 if TYPE_CHECKING:
+    from pysharpe.solvers.boolean.diagram import Diagram
     from pysharpe.solvers.watcher import Watcher
 
 
@@ -71,6 +72,8 @@ class FirstFailure:
     def of(self, law: Distribution) -> Distribution:
         if law.two_state:
             return Exponential(law.two_state[0])
+        if isinstance(law, ProofTested):  # no test matters before its first failure
+            return Exponential(law.rate)
         if is_first_failure(law):
             return law
         if isinstance(law, Structure):
@@ -79,6 +82,8 @@ class FirstFailure:
                 return self.of(law.events[top.event])
             if isinstance(top, Threshold) and top.k == 1:
                 return _earliest([self.of(_below(law, at)) for at in top.inputs], top.copies)
+            if isinstance(top, Decision) and (slots := _alternatives(top.diagram)):
+                return _earliest([self.of(_below(law, top.inputs[slot])) for slot in slots], 1)
         if (part := self._part(law)) not in self._times:
             process = until_failure(part, self._state_limit, self._watcher)
             self._times[part] = Absorption(process, np.zeros(1, np.intp))
@@ -115,14 +120,23 @@ class FirstFailure:
             start, down = law.process.start.tolist(), law.inside.astype(int).tolist()
             edges = list(zip(*(column.tolist() for column in edge_list(law.process.chain.rates)), strict=True))
         else:
-            what = "a 'tested' input" if isinstance(law, ProofTested) else "an input's distribution"
+            what = "a redundant 'tested' input" if isinstance(law, ProofTested) else "an input's distribution"
             hint = "it takes inst_unavail, ss_unavail, exp, erlang, hypoexp, prob, and cdf of a markov model"
-            raise Fault(f"'mttf' with repair needs a Markov chain, and cannot make one of {what}", hint=hint)
+            raise Fault(
+                f"'mttf' with repair or negation needs a Markov chain, and cannot make one of {what}", hint=hint
+            )
         return self._parts.setdefault((tuple(start), tuple(down), tuple(edges)), Component(start, down, edges))
 
 
 def _is_conditional(law: Occupancy) -> bool:
     return isinstance(law, Reaching) and bool(Absorption.masses(law).infinite > 0)
+
+
+def _alternatives(diagram: Diagram) -> list[int]:
+    """Its inputs if it is just their `or`, as a series with shared events is. Otherwise none."""
+    if diagram.root < 2 or (diagram.high[2:] != 1).any() or (diagram.low[2:] == 1).any():
+        return []
+    return [slot for slot, first, last in diagram.levels if last > first]
 
 
 def _below(whole: Structure, top: int) -> Structure:

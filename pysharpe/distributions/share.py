@@ -26,7 +26,10 @@ def share_of(whole: Distribution, share: Value) -> Distribution:
         failure, repair = whole.two_state
         if not whole.constant:
             return NAMED["inst_unavail"][1](failure * share, repair)
-        return NAMED["ss_unavail"][1](failure * share * repair / (repair + (1 - share) * failure), repair)
+        # The probability and the failure rate both take the share, so that a member's own mttf stays as it was.
+        return NAMED["ss_unavail"][1](failure * share, repair + (1 - share) * failure)
+    if whole.two_state and not whole.constant:
+        return Exponential(whole.two_state[0] * share)
     if whole.repaired or not (whole.monotone and whole.coherent):
         raise Fault("this F(t) is not that of a first failure, so it has no hazard to split among causes")
     if whole.constant:

@@ -22,6 +22,12 @@ def elapsed(t: Value) -> Value:
     return t
 
 
+def finite_at_start(density: Value, t: Value) -> Value:
+    if anywhere(~np.isfinite(density) & (t == 0)):
+        raise Fault("a component's density is infinite at t = 0", hint="ask at a time above 0")
+    return density
+
+
 def formula_of(
     distribution: Distribution,
     kind: Literal["cdf", "reward", "absorbing", "leaving", "transient", "path"],
@@ -138,10 +144,7 @@ class Lifetime(Model):
     def measure_pdf(self, scope: Scope, t: Value, part: str | None = None) -> Answer:
         found = self.distribution(scope, part)
         self.is_lifetime(scope, found)
-        density = found.vouched(found.density(elapsed(t)))
-        if anywhere(~np.isfinite(density) & (t == 0)):
-            raise Fault("a component's density is infinite at t = 0", hint="ask at a time above 0")
-        return density
+        return finite_at_start(found.vouched(found.density(elapsed(t))), t)
 
     @parts(optional="part")
     def measure_hazard(self, scope: Scope, t: Value, part: str | None = None) -> Answer:

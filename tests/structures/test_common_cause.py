@@ -114,9 +114,16 @@ def test_a_drawing_shows_the_factors_as_typed():
 def test_repaired_members():
     own, common = 0.9 * 0.25, 0.1 * 0.25
     found = ask(tree("ss_unavail(1, 3)", "beta(.1)"), "sysprob(t)", "frequency(0; t)")
-    assert found == close([common + (1 - common) * own**2, 3 * common * (1 - own**2) + 6 * own**2 * (1 - common)])
+    assert found == close([common + (1 - common) * own**2, (1 - common) * (0.1 * (1 - own**2) + 1.8 * own * (1 - own))])
     own, common = (rate / (rate + 3) * -math.expm1(-rate - 3) for rate in (0.9, 0.1))
     assert ask(tree("inst_unavail(1, 3)", "beta(.1)"), "tvalue(1; t)") == close([common + (1 - common) * own**2])
+
+
+@pytest.mark.parametrize("law", ["ss_unavail(2, 3)", "inst_unavail(2, 3)", "inst_unavail(2, 0)", "tested(2, 0.1)"])
+@pytest.mark.parametrize(("model", "series_rate"), [("beta(.1)", 3.8), ("mgl(.25)", 3.5)])
+def test_a_group_keeps_each_members_failure_rate(law, model, series_rate):
+    text = f"ftree t\nrepeat a {law}\nrepeat b {law}\nccf c {model} a b\nor top a b\nend"
+    assert ask(text, "mttf(t, a)", "mttf(t)") == close([0.5, 1 / series_rate])
 
 
 def test_members_with_staggered_tests_are_not_alike():

@@ -11,6 +11,7 @@ from support import ask, close, error_of, values, warnings_of
 CHAIN = "markov c\nup down 2\ndown up 5\nend\nup 1\nend\n"
 PAIR = "block b\ncomp x {}\ncomp y {}\nparallel top x y\nend\n"
 ONE = "block b\ncomp x {}\nend\n"
+NEGATED = "ftree f\nbasic a exp(1)\nbasic b exp(1)\nbasic c exp(1)\nnot n b\nand g a n\nor top g c\nend\n"
 
 
 @pytest.mark.parametrize("rate", [1e-12, 1e-6, 1e-2])
@@ -49,6 +50,10 @@ def test_averages_in_a_loop_that_meets_the_tests():
         (PAIR.format(*["ss_unavail(2, 5)"] * 2) + "block o\ncomp s cdf(b)\nend", "frequency(0; o)", 40 / 49),
         ("block b\ncomp x ss_unavail(1, 3)\nkofn top 2,3,x\nend", "frequency(0; b)", 27 / 32),
         (PAIR.format("exp(1)", "exp(1)"), "mttf(b)", 1.5),
+        (ONE.format("tested(4, 0.1)"), "mttf(b)", 0.25),
+        (PAIR.replace("parallel", "series").format("tested(1, 0.1)", "det(2)"), "mttf(b)", -math.expm1(-2)),
+        # The first of three failures is b's with chance 1/3, and only then does the tree wait for c.
+        (NEGATED, "mttf(f)", 1 / 3 + 1 / 3),
         (ONE.format("ss_unavail(4, 0)"), "mttf(b)", 0.25),
         (PAIR.format("ss_unavail(1e-9, 1)", "inst_unavail(1e-9, 1)"), "mttf(b)", (1 + 3e-9) / 2e-18),
         (CHAIN + PAIR.format("cdf(c, down)", "ss_unavail(2, 5)"), "mttf(b)", 11 / 8),
@@ -98,6 +103,7 @@ def test_a_sweep_over_a_rate():
 def test_what_is_not_known_is_refused_or_warned_of():
     assert "Markov" in error_of(PAIR.format("weibull(1, 2)", "ss_unavail(1, 2)") + "expr mttf(b)").message
     assert "tested" in error_of(PAIR.format("tested(1, 2)", "exp(1)") + "expr mttf(b)").message
+    assert "infinite at t = 0" in error_of(ONE.format("weibull(1, 0.5)") + "expr frequency(0; b)").message
     assert "negation" in error_of("ftree f\nbasic a ss_unavail(1, 2)\nnot top a\nend\nexpr frequency(1; f)").message
     for given in ("prob(c, down)", "tvalue(1; c, down)", "1 - exrss(c)"):
         deck = CHAIN + f"bind u {given}\n" + PAIR.format("prob(u)", "exp(1)")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pysharpe.distributions.base import Distribution
 from pysharpe.evaluation.scope import Scope
 from pysharpe.models.base import parts
-from pysharpe.models.lifetime import Lifetime, elapsed
+from pysharpe.models.lifetime import Lifetime, elapsed, finite_at_start
 from pysharpe.values import Answer, NeedsScalar, Value
 
 
@@ -15,7 +15,7 @@ class Repairable(Lifetime):
         from pysharpe.distributions.repairable import failure_frequency, is_first_failure
 
         found = self.distribution(scope, gate)
-        frequency = found.vouched(failure_frequency(found, elapsed(t)))
+        frequency = finite_at_start(found.vouched(failure_frequency(found, elapsed(t))), t)
         if not self._review_constants(scope, found) and found.constant and is_first_failure(found):
             scope.context.warn(
                 f"the inputs of '{self.name}' are constant probabilities, which have no failure frequency; "
@@ -29,7 +29,7 @@ class Repairable(Lifetime):
 
         found = self.distribution(scope, gate)
         self._review_constants(scope, found)
-        if not any(part.repaired or part.two_state for part in within(found)):
+        if found.coherent and not any(part.repaired or part.two_state for part in within(found)):
             return self.measure_mean(scope, gate)
         if not found.fixed:
             raise NeedsScalar
