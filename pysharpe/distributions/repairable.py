@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
@@ -38,6 +38,11 @@ def is_first_failure(law: Distribution) -> bool:
     return law.monotone and law.coherent and not any(part.repaired or part.two_state for part in within(law))
 
 
+def _is_binary(law: Distribution) -> TypeGuard[Structure]:
+    """Whether it is a structure of independent events, which the states in a multistate tree are not."""
+    return type(law) is Structure
+
+
 def failure_frequency(law: Distribution, t: Value, known: dict[Distribution, Value] | None = None) -> Value:
     """The expected number of failures in unit time. `known` has that of the submodels met so far."""
     known = {} if known is None else known
@@ -46,7 +51,7 @@ def failure_frequency(law: Distribution, t: Value, known: dict[Distribution, Val
     if not law.coherent:
         cause = "with a negation a repair can fail the system, so 'frequency' is computed only for coherent structures"
         raise Fault(cause, hint="use a markov model, with each state's rate into failure as its reward")
-    if isinstance(law, Structure):
+    if _is_binary(law):
         if law not in known:
             own = {event: failure_frequency(part, t, known) for event, part in law.events.items()}
             known[law] = law.circuit.density(law.event_tails(t), own)
@@ -76,7 +81,7 @@ class FirstFailure:
             return Exponential(law.rate)
         if is_first_failure(law):
             return law
-        if isinstance(law, Structure):
+        if _is_binary(law):
             top = law.circuit.steps[-1]
             if isinstance(top, Event):
                 return self.of(law.events[top.event])
@@ -91,7 +96,7 @@ class FirstFailure:
 
     def _part(self, law: Distribution) -> Part:
         if law not in self._parts:
-            self._parts[law] = self._structure(law) if isinstance(law, Structure) else self._component(law)
+            self._parts[law] = self._structure(law) if _is_binary(law) else self._component(law)
         return self._parts[law]
 
     def _structure(self, law: Structure) -> Part:

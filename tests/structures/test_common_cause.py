@@ -126,6 +126,11 @@ def test_a_group_keeps_each_members_failure_rate(law, model, series_rate):
     assert ask(text, "mttf(t, a)", "mttf(t)") == close([0.5, 1 / series_rate])
 
 
+def test_a_transfer_of_a_member_has_its_importance():
+    text = "ftree t\nrepeat a prob(.2)\nrepeat b prob(.2)\ntransfer z a\nccf c beta(.5) a b\nand top z b\nend"
+    assert ask(text, "bimpt(0; t, z)") == close([0.9 * 0.1])
+
+
 def test_members_with_staggered_tests_are_not_alike():
     text = tree("tested(1, 2)", "beta(.1)").replace("e1 tested(1, 2)", "e1 tested(1, 2, 1)")
     assert "have one distribution" in error_of(text + "\nexpr avgvalue(4; t)").message

@@ -112,6 +112,15 @@ def test_what_is_not_known_is_refused_or_warned_of():
     assert not warnings_of("bind u 0.1\n" + PAIR.format("prob(u)", "exp(1)") + "expr frequency(1; b)")
 
 
+def test_the_states_of_a_multistate_input_are_not_independent_events():
+    states = "mstree s\nbasic A:1 {}\nbasic A:2 {}\nor top A:1 A:2\nend\n" + ONE.format("cdf(s)")
+    lasting = states.format("defective(0.5, 1)", "defective(0.5, 2)")
+    assert ask(lasting, "frequency(1; b)", "mttf(b)") == close([math.exp(-1) / 2 + math.exp(-2), 0.75])
+    repaired = states.format("inst_unavail(1, 2)", "inst_unavail(1, 3)")
+    assert "how often" in error_of(repaired + "expr frequency(1; b)").message
+    assert "Markov" in error_of(repaired + "expr mttf(b)").message
+
+
 def test_too_many_states_are_refused(monkeypatch):
     deck = "block b\ncomp x ss_unavail(1, 1)\nkofn top 1,{},x\nend\nexpr mttf(b)"
     monkeypatch.setattr("pysharpe.solvers.boolean.product_chain.MAX_STATES", 3)

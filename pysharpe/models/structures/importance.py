@@ -48,7 +48,9 @@ class ImportanceMeasures(Lifetime):
 
     def _event(self, scope: Scope, words: tuple[str, str | None]) -> int:
         plan, name = self.plan(scope), ",".join(word for word in words if word is not None)
-        step = plan.steps[plan.causes[name] if name in plan.causes else self.find(plan.names, name, self.event_word)]
+        own = {plan.names[member]: cause for member, cause in plan.causes.items() if member in plan.names}
+        at = plan.causes[name] if name in plan.causes else self.find(plan.names, name, self.event_word)
+        step = plan.steps[own.get(at, at)]  # a transfer of a group's member stands for that member
         if name in plan.ambiguous:
             scope.context.warn(f"several edges are '{name}'; this is the importance of the first")
         if not isinstance(step, Event):
