@@ -34,6 +34,7 @@ _STEP_FUNCTIONS = frozenset({"ceil", "floor"})
 _LUCK = 4.0  # on an error that misses the goal: the least of many noisy estimates is too small; from trials
 _TINY = 1e-6  # a parameter below this is still below 1 after the longest step
 _STAGGER = 0.3  # of a halving. Exact halves of a step can be rounded alike, or all span whole periods, and so agree.
+_SAME_VALUE = 4e-15  # relative: so short a step may not pass a proof test, whose time allows for rounding
 _TREND = 4  # of the shortest steps, which show what the function does at the point itself
 
 
@@ -83,10 +84,12 @@ class _Side:
 
     def jumps(self) -> Mask:
         """Whether the shortest step makes a real change that no slope explains, not even 0 as for x^2 at 0."""
-        quotients = np.abs(self.changes[:_TREND] / self._steps[:_TREND, None])
+        first = int(np.argmax(np.abs(self._steps) > _SAME_VALUE * abs(self._own)))
+        steps, changes = self._steps[first:], self.changes[first:]
+        quotients = np.abs(changes[:_TREND] / steps[:_TREND, None])
         vanishing = np.all(quotients[:-1] < 0.9 * quotients[1:], axis=0) & (self._sizes == 0)
         unsettled = self.estimate.error > np.abs(self.estimate.slope) / 10
-        return np.asarray(unsettled & ~vanishing & (np.abs(self.changes[0]) > _JUMP * self._sizes))
+        return np.asarray(unsettled & ~vanishing & (np.abs(changes[0]) > _JUMP * self._sizes))
 
     def on_stair(self) -> Mask:
         """Whether the shortest step changes nothing, and the least change is far more than rounding."""

@@ -178,3 +178,9 @@ def test_an_availability_that_is_a_sum_of_states_or_a_product(rate):
     ):
         found = slopes(text, expression, lambda_=rate, mu=1)
         assert [found["lambda"], found["mu"]] == close([factor * slope, -factor * slope * rate], 1e-6), expression
+
+
+def test_a_test_interval_has_no_derivative_at_the_jump_of_a_test():
+    text = "block b\ncomp x tested(rate, interval)\nend"
+    assert slopes(text, "tvalue(1000; b)", rate=1e-3, interval=100)["interval"] is None
+    assert slopes(text, "tvalue(1050; b)", rate=1e-3, interval=100)["interval"] == close(-1e-2 * math.exp(-0.05), 1e-6)
