@@ -134,7 +134,8 @@ class BooleanModel(ImportanceMeasures, Repairable):
         """The row that each name of a block or tree stands for. Unlike the plan, it needs no k or n."""
         rows: dict[str, Entry] = {}
         names = Plan()
-        for entry in entries(self.section("rows"), scope):
+        # An `fdep` or a `seq` may name rows below it.
+        for entry in sorted(entries(self.section("rows"), scope), key=lambda each: each.row.form == "constraint"):
             name = entry.words[0]
             if entry.row.form == "dormant":
                 continue

@@ -11,6 +11,8 @@ from pysharpe.models.structures.boolean import Plan
 from pysharpe.solvers.boolean.circuit import Event, Threshold
 from pysharpe.solvers.dynamic.tree import DynamicTree, Node, reachable
 
+_COMMON_CAUSE_HINT = "in place of 'ccf', write the common cause as an event, with an 'fdep' on the members"
+
 
 class DynamicRows:
     """`tree` has a node for each step of the plan, in which a dynamic gate stands as an AND."""
@@ -101,7 +103,8 @@ class DynamicRows:
                 for at in sorted(members):
                     if owners.setdefault(at, source) != source:
                         cause = f"the spare modules '{self.name(owners[at])}' and '{word}' overlap"
-                        raise entry.fault(f"{cause}: gates connect both with '{self.name(at)}'", word)
+                        hint = "" if members.isdisjoint(self._plan.causes.values()) else _COMMON_CAUSE_HINT
+                        raise entry.fault(f"{cause}: gates connect both with '{self.name(at)}'", word, hint)
                     if top.isdisjoint(members) and (at in self.dormancy or nodes[at].kind == "spare"):
                         nodes[at] = nodes[at]._replace(module=source)
         for at, entry in self.dormancy.items():
@@ -120,6 +123,7 @@ class DynamicRows:
     def _check_inputs(self) -> None:
         """A failure must be one event, and last, for its place in an order to have a meaning."""
         dependents = {event for _, event in self.tree.dependencies}
+        causes = set(self._plan.causes.values())
         for entry, steps in [*((entry, self._nodes[at].inputs) for at, entry in self.gates.items()), *self.constraints]:
             kind = entry.row.keywords[0]
             for step, word in zip(steps, entry.words[1:], strict=True):
@@ -129,6 +133,9 @@ class DynamicRows:
                     if self._nodes[at].kind == "event" and at not in self._plan.shared:
                         cause = f"'{kind}' needs 'repeat' events, and '{self.name(at)}' is 'basic'"
                         raise entry.fault(cause, word, "each mention of a 'basic' event is an independent copy")
+                    if kind == "seq" and step != steps[0] and at in causes:
+                        cause = f"'{word}' has a common cause, so holding it back would hold back the rest of its group"
+                        raise entry.fault(cause, word, _COMMON_CAUSE_HINT)
                     if kind == "seq" and step not in (at, steps[0]) and at in dependents:
                         cause = f"an 'fdep' may force '{self.name(at)}' to fail, and with it '{word}' out of turn"
                         raise entry.fault(cause, word)

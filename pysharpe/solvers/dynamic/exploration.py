@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pysharpe.errors import Fault
-from pysharpe.solvers.dynamic.symmetry import symmetries
+from pysharpe.solvers.dynamic.symmetry import like_spares, symmetries
 from pysharpe.solvers.dynamic.tree import DynamicTree
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Ints
@@ -82,6 +82,7 @@ class _Rules:
         self._uses = {at: [next(rows) for _ in tree.nodes[at].inputs] for at in self._spares}
         self.rows = next(rows)
         self._symmetries = [np.array([*map(self._rows_of, group)]) for group in symmetries(tree, rate_classes)]
+        self._like_spares = like_spares(tree, rate_classes)
         self._failable = {at for at in self._events if any(rate_classes[at])}
         self._failable |= {event for _, event in tree.dependencies}
 
@@ -115,6 +116,9 @@ class _Rules:
         for earlier, later in self._tree.sequences:
             enabled[later] &= failed[earlier]
         event, source = np.nonzero(enabled)
+        for first, second in self._like_spares:  # the last free one fails in place of the others, so they are counted
+            free = enabled[second] & ~states[self._taken[first]] & ~states[self._taken[second]]
+            event[(event == first) & free[source]] = second
         after = states.take(source, axis=1)
         self._fail(after, event)
         allowed = np.ones(len(source), bool)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Sequence
 
 from pysharpe.solvers.dynamic.tree import DynamicTree, Node
@@ -25,6 +26,28 @@ def symmetries(tree: DynamicTree, rate_classes: Sequence[Hashable]) -> list[list
                 alike.append([[source]])
         found += [group for alike in groups.values() for group in alike if len(group) > 1 and group not in found]
     return found
+
+
+def like_spares(tree: DynamicTree, rate_classes: Sequence[Hashable]) -> list[tuple[int, int]]:
+    """Pairs of like events, in the order of their claims. While both are free, it does not matter which one fails.
+
+    Only spare gates use them, and each such gate has the second directly after the first.
+    """
+    nodes, places = tree.nodes, [set[tuple[int, int]]() for _ in tree.nodes]
+    for gate, node in enumerate(nodes):
+        for position, source in enumerate(node.inputs):
+            places[source].add((gate, position))
+    named = {at for pair in (*tree.dependencies, *tree.sequences) for at in pair}
+    neighbours = dict.fromkeys(pair for node in nodes for pair in itertools.pairwise(node.inputs))
+    return [
+        (first, second)
+        for first, second in neighbours
+        if nodes[first].kind == nodes[second].kind == "event"
+        and rate_classes[first] == rate_classes[second]
+        and named.isdisjoint((first, second))
+        and all(nodes[gate].kind == "spare" for gate, _ in places[first])
+        and places[second] == {(gate, position + 1) for gate, position in places[first]}
+    ]
 
 
 def _join(tree: DynamicTree, group: list[list[int]], top: int) -> bool:
