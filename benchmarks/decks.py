@@ -70,6 +70,18 @@ def two_chains() -> Generated:
     return _deck([*lines, *tree, "expr tvalue(1000; t)"], float(mean))
 
 
+def proof_tests(years: int) -> Generated:
+    """Twelve units in series, each tested monthly, one after the other."""
+    units = [f"comp u{i} tested(1e-6, 730, {730 * (i + 1)}/12)" for i in range(12)]
+    series = "series all " + " ".join(f"u{i}" for i in range(12))
+    gap, rate = 730 / 12, 1e-6
+    ages = [sum(at if at <= i else (at - i - 1) % 12 for i in range(12)) for at in range(144 * years)]
+    up = (
+        sum(math.exp(-rate * gap * age) for age in ages) / len(ages) * -math.expm1(-12 * rate * gap) / (12 * rate * gap)
+    )
+    return _deck(["block b", *units, series, "end", f"expr avgvalue({8760 * years}; b)"], 1 - up)
+
+
 def time_loop(passes: int) -> Generated:
     chain = ["markov m", "up down 1e-3", "down up 1", "end", "up 1", "end"]
     return _deck([*chain, f"loop t,1,{passes}", "expr tvalue(t; m, down)", "end"], 1e-3 / 1.001)

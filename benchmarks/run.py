@@ -136,6 +136,7 @@ class Benchmark:
             ("100,000 edge lines of a queue", decks.queue_edges, 100_000, 20),
             ("100,000 edge lines of a grid", decks.grid_edges, 100_000, 20),
             ("10,000 passes that rebind a rate", decks.rebinding, 10_000, 3),
+            ("avgvalue over ten years of monthly tests", decks.proof_tests, 10, 5),
         ):
             if self.wanted(work):
                 deck = make(size)
