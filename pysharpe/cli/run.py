@@ -46,7 +46,7 @@ Exit status: 0 for success, 1 for a mismatch in check, 2 for a bad deck or call.
 @options.output_format
 @click.option("--plot", "plot_file", metavar="FILE", help="Draw the loops, tables or study as .png, .svg or .pdf.")
 @click.option("--report", "report_file", metavar="FILE.html", help="Write the deck, results and plots as one page.")
-@click.option("--as-deck", is_flag=True, help="Print the deck that a GUI project stands for, and do not run it.")
+@click.option("--as-deck", is_flag=True, help="Print the deck that another format stands for, and do not run it.")
 @study.options
 @options.running
 @click.option("-v", "--verbose", is_flag=True, help="Note each model's size and method on stderr.")
@@ -54,7 +54,10 @@ Exit status: 0 for success, 1 for a mismatch in check, 2 for a bad deck or call.
 def command(
     paths: tuple[str, ...], output_format: str, plot_file: str | None, report_file: str | None, **given: Any
 ) -> int:
-    """Run SHARPE decks or GUI projects, each on its own and in order. With no DECK, or with -, read standard input."""
+    """Run SHARPE decks, GUI projects, or Galileo or Open-PSA files, each on its own and in order.
+
+    With no DECK, or with -, read standard input.
+    """
     plan = study.plan(given)
     if given["as_deck"]:
         if plan or given["expressions"]:
