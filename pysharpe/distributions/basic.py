@@ -201,36 +201,36 @@ class LogNormal(Distribution):
     closed_form = True
 
     def __init__(self, mu: Value, sigma: Value) -> None:
-        self._mu, self._sigma = mu, sigma
+        self.mu, self.sigma = mu, sigma
         self.fixed = all_scalars(mu, sigma)
         self.sharpness = _sharpness(scalar(sigma)) if self.fixed else 1.0
 
     def tails(self, t: Value) -> Tails:
         from scipy.special import ndtr
 
-        z = (np.log(t) - self._mu) / self._sigma
+        z = (np.log(t) - self.mu) / self.sigma
         return Tails(ndtr(z), ndtr(-z))
 
     def density(self, t: Value) -> Value:
-        z = (np.log(t) - self._mu) / self._sigma
-        return np.where(t > 0, np.exp(-z * z / 2 - np.log(t)) / (self._sigma * math.sqrt(2 * math.pi)), 0.0)[()]
+        z = (np.log(t) - self.mu) / self.sigma
+        return np.where(t > 0, np.exp(-z * z / 2 - np.log(t)) / (self.sigma * math.sqrt(2 * math.pi)), 0.0)[()]
 
     def limit(self) -> Tails:
         return Tails(1.0, 0.0)
 
     def span(self) -> Span:
         """From the median to where the variance has its weight."""
-        median = float(np.clip(np.exp(self._mu), 1e-280, 1e280))
-        return median, min(median * float(np.exp(2 * self._sigma * self._sigma)), 1e280)
+        median = float(np.clip(np.exp(self.mu), 1e-280, 1e280))
+        return median, min(median * float(np.exp(2 * self.sigma * self.sigma)), 1e280)
 
     def find_landmarks(self, until: float) -> Landmarks:
-        return peak(self.span()[0], self.span()[0] * scalar(self._sigma))
+        return peak(self.span()[0], self.span()[0] * scalar(self.sigma))
 
     def mean(self) -> Value:
-        return np.exp(self._mu + self._sigma * self._sigma / 2)
+        return np.exp(self.mu + self.sigma * self.sigma / 2)
 
     def variance(self) -> Value:
-        return np.expm1(self._sigma * self._sigma) * self.mean() ** 2
+        return np.expm1(self.sigma * self.sigma) * self.mean() ** 2
 
 
 class Deterministic(Distribution):

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pysharpe.distributions.base import Distribution, Masses, Span, joint_span
-from pysharpe.distributions.basic import ZERO, Exponential
-from pysharpe.distributions.convolution import convolve
+from pysharpe.distributions.basic import ZERO, Erlang, Exponential, LogLogistic, LogNormal, Weibull
+from pysharpe.distributions.convolution import convolve, curves_of_sum
 from pysharpe.distributions.integrals import Expectation
 from pysharpe.distributions.landmarks import Atoms, Landmarks, aligned, convolved, gathered, merged, rounded, sums
 from pysharpe.distributions.phase import phase_type
@@ -174,21 +174,40 @@ class Sum(Composite):
 
     def by_quadrature(self, times: Floats) -> Floats:
         first, second = self.parts[::-1] if self._second.discrete else self.parts  # jumps need no quadrature
-        values = convolve(first, second, times)
-        values[SURVIVING] += first.interpolated(times)[SURVIVING]
-        return values
+        return curves_of_sum(first, second, times)
 
 
 def in_series(parts: Sequence[Distribution]) -> Distribution:
     """Halves are summed first, which keeps nested integrals shallow."""
+    parts = [part for part in parts if part is not ZERO]
+    smooth = all(isinstance(part, Erlang | Exponential | LogLogistic | LogNormal | Weibull) for part in parts)
     stages = [part for part in parts if isinstance(part, Exponential) and part.fixed and part.rate]
     if len(stages) > 2:  # these are one chain, which is cheaper than any convolution
         chain = phase_type([(at, at + 1, float(stage.rate)) for at, stage in enumerate(stages)])
         parts = [chain, *(part for part in parts if part not in stages)]
-    parts = [part for part in parts if part is not ZERO]
-    if len(parts) < 2:
-        return parts[0] if parts else ZERO
-    return Sum(in_series(parts[: len(parts) // 2]), in_series(parts[len(parts) // 2 :]))
+    if smooth:  # equal parts go together; beside a jump, the order may decide whether an integral converges
+        alike: dict[Hashable, list[Distribution]] = {}
+        for part in parts:
+            alike.setdefault(_identity(part), []).append(part)
+        parts = [_by_halves(same, {}) for same in alike.values()]
+    return _by_halves(parts, {}) if parts else ZERO
+
+
+def _identity(part: Distribution) -> Hashable:
+    """Equal only for parts that have the same distribution."""
+    if part.fixed and isinstance(part, Erlang | LogLogistic | Weibull):
+        return type(part), float(part.rate), float(part.shape)
+    if part.fixed and isinstance(part, LogNormal):
+        return type(part), float(part.mu), float(part.sigma)
+    return id(part)
+
+
+def _by_halves(parts: Sequence[Distribution], known: dict[Hashable, Distribution]) -> Distribution:
+    """Equal runs of parts are one distribution, with one table, so n equal parts need at most 2 log2(n) sums."""
+    if (key := tuple(map(_identity, parts))) not in known:
+        half = len(parts) // 2
+        known[key] = Sum(_by_halves(parts[:half], known), _by_halves(parts[half:], known)) if half else parts[0]
+    return known[key]
 
 
 class Between(Composite):

@@ -20,6 +20,7 @@ _TIME_ROUNDING = 2e-15  # relative; a steep function magnifies it
 _SUM_TOLERANCE = 1e-8
 _EARLIEST = 1e-250  # before this time every function goes on as a power of t
 _MAX_PANELS = 4000  # that halving may add at once; the hardest tables in the tests need under 300
+_NEAR_END = 1 - 1e-6  # of a table's last time: beyond the last node of any panel wider than 1e-3, yet off a jump there
 _ZERO = -1000.0  # a logarithm whose exponential is 0
 
 
@@ -93,37 +94,43 @@ class Table:
         """Each growth is a good step, since a search may ask for one more time after another."""
         if self._pieces is None:
             self._low, self._high = low / 2, high
-            self._pieces = self._fit(self._mesh(self._low, high), self._low)
+            self._pieces = self._fit(self._mesh(self._low, high), self._low, high)
         if low < self._low:
             low = max(min(low, self._low / 20), _EARLIEST / 2)
-            self._pieces, self._low = _in_order([self._pieces, self._fit(self._mesh(low, self._low), low)]), low
+            earlier = self._fit(self._mesh(low, self._low), low, self._low)
+            self._pieces, self._low = _in_order([self._pieces, earlier]), low
         if high > self._high:
             high = max(high, min(1.5 * self._high, 1e308))
-            later = self._fit(self._mesh(self._high, high), self._high)
+            later = self._fit(self._mesh(self._high, high), self._high, high)
             self._pieces, self._high = _in_order([self._pieces, later]), high
         return self._pieces
 
-    def _fit(self, mesh: Mesh, low: float) -> _Pieces:
-        panels, done = mesh.panels, []
+    def _fit(self, mesh: Mesh, low: float, high: float) -> _Pieces:
+        """The first round also asks for a time next to `high`.
+
+        The tables that the functions read then reach that far at once. Otherwise the nodes of a halved last panel
+        would make each of them grow, and so each that it reads in turn.
+        """
+        panels, done, ahead = mesh.panels, [], [high * _NEAR_END]
         before, room = np.full(len(panels.near), np.inf), 8 * len(panels.near) + _MAX_PANELS
         while count := len(panels.near):
             anchors, sides = mesh.anchors[panels.anchor], mesh.sides[panels.anchor]
             starts = anchors + np.where(sides > 0, panels.near, -panels.far)
             # Doubles cannot tell times apart well enough for a fit just beside a jump or a zero.
             fitted = (panels.near > 0) & (panels.far - panels.near > NEAREST * starts)
-            coefficients, (errors, noise) = self._coefficients(mesh, panels, fitted)
+            coefficients, (errors, noise) = self._coefficients(mesh, panels, fitted, ahead)
             good = (errors <= 1) | ((noise <= _NOISE) & (_STALLED * errors > before))
             pieces = _Pieces(starts, anchors, sides * panels.near, panels.log_widths(), fitted, coefficients)
             done.append(_Pieces(*(column[good] for column in pieces)))  # type: ignore[arg-type]
             if (room := room - count) < 0 or not np.isfinite(errors).all():
                 raise _diverged(float(errors.max()) * _TOLERANCE)
-            panels, before = panels.chosen(~good).halves(), np.tile(errors[~good], 2)
+            panels, before, ahead = panels.chosen(~good).halves(), np.tile(errors[~good], 2), []
         pieces = _in_order(done)
         pieces.start[0] = min(pieces.start[0], low)
         self._check_sums(pieces.coefficients[pieces.fitted])
         return pieces
 
-    def _coefficients(self, mesh: Mesh, panels: Panels, fitted: Mask) -> tuple[Floats, Floats]:
+    def _coefficients(self, mesh: Mesh, panels: Panels, fitted: Mask, ahead: list[float]) -> tuple[Floats, Floats]:
         """For each panel, a row of coefficients for each function.
 
         Also two rows: its largest error over the tolerance, and the largest error that is above the tolerance.
@@ -131,10 +138,10 @@ class Table:
         fractions, to_coefficients = _chebyshev()
         chosen = panels.chosen(fitted)
         times = mesh.times(chosen, chosen.near[:, None] * np.exp(chosen.log_widths()[:, None] * fractions))
-        found = self._functions(times.ravel() if times.size else mesh.times(panels, panels.far[:, None])[0])
+        found = self._functions(np.append(times, ahead) if times.size else mesh.times(panels, panels.far[:, None])[0])
         coefficients, errors = np.zeros((len(fitted), len(found), _NODES + 1)), np.zeros((2, len(fitted)))
         if times.size:
-            values = found.reshape(-1, *times.shape)
+            values = found[:, : times.size].reshape(-1, *times.shape)
             sizes = np.abs(values).max(axis=2)
             sizes[2:] = (np.abs(values[2:]) * np.minimum(times, 1)).max(axis=2)
             signs = np.where(values.sum(axis=2, keepdims=True) < 0, -1.0, 1.0)
