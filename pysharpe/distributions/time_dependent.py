@@ -68,16 +68,20 @@ class NonhomogeneousOccupancy(Distribution):
         """The last time at which the density in log time rises."""
         if not self._reached.p or self.span() == NO_SPAN:
             return self.span()[1]
+        self._follow_to_end()
         times, weights, masses = self._process.arrivals(self._inside > 0)
         density = np.where(masses > _ABOVE_NOISE * self._process.path.floor, masses / weights * times, 0.0)
         return float(times[1:][np.diff(density) > 0].max(initial=0.0)) or 1.0
+
+    def _follow_to_end(self) -> None:
+        self._process.follow_to_end(np.array([self._inside, 1 - self._inside]))
 
     def find_landmarks(self, until: float) -> Landmarks:
         """The times at which a rate switches, and the stretches on which the integration had to take short steps."""
         if until < FOREVER or not self.monotone:
             self._process.path.extend(min(until, FOREVER))
         else:
-            self.limit()
+            self._follow_to_end()
         path = self._process.path
         centres, durations = np.array(path.brisk).reshape(-1, 2).T
         return peaks(centres, durations / _WIDTHS_IN_STEP, np.array(path.breaks)).until(until)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pysharpe.values import Answer, Value, plain
+from pysharpe.values import Answer, Floats, Value, plain
 
 
 class Switch(NamedTuple):
@@ -32,7 +32,14 @@ class Reading(NamedTuple):
     distributions: Sequence[Any]
 
 
-Traced: TypeAlias = Switch | Power | Reading
+class Passes(NamedTuple):
+    """A `Switch` or a `Power` for each pass of a loop of rows."""
+
+    kind: type
+    table: Floats  # by pass, field and time
+
+
+Traced: TypeAlias = Switch | Power | Reading | Passes
 
 
 class Trace:

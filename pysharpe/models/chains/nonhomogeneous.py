@@ -16,6 +16,7 @@ from pysharpe.models.chains.states import Layout
 from pysharpe.models.rows import Entry, entries
 from pysharpe.solvers.chains.matrices import Matrix
 from pysharpe.solvers.chains.nonhomogeneous_process import NonhomogeneousProcess
+from pysharpe.solvers.chains.periodic_process import PeriodicProcess
 from pysharpe.solvers.chains.probabilities import by_state
 from pysharpe.solvers.chains.process import Process
 from pysharpe.syntax import tree
@@ -48,7 +49,7 @@ class NonhomogeneousMarkov(ChainModel):
         self._refuse_clock(scope, "initial")
         varying = {at: layout.edges[at] for at, flag in enumerate(self._uses_clock(layout.edges, scope)) if flag}
         rates = RateFunctions(layout, self.edge_rates(layout, scope), varying, self._clock, scope)
-        return NonhomogeneousProcess(chain, self.start(scope, chain.rates), rates)
+        return PeriodicProcess(chain, self.start(scope, chain.rates), rates)
 
     def _refuse_clock(self, scope: Scope, *sections: str) -> None:
         rows = [entry for name in sections for entry in entries(self.section(name), scope)]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +14,10 @@ from pysharpe.distributions.landmarks import NARROW, NO_LANDMARKS, merged
 from pysharpe.distributions.phase import Occupancy
 from pysharpe.errors import Fault, Overflow
 from pysharpe.evaluation.expressions import value
+from pysharpe.evaluation.periodicity import repetition
+from pysharpe.evaluation.reads import reach
 from pysharpe.evaluation.scope import Scope
-from pysharpe.evaluation.trace import Power, Reading, Switch, Trace, Traced
+from pysharpe.evaluation.trace import Passes, Power, Reading, Switch, Trace, Traced
 from pysharpe.models.base import Model
 from pysharpe.models.chains.chain import ChainModel
 from pysharpe.models.chains.states import Layout
@@ -21,14 +25,19 @@ from pysharpe.models.lifetime import Lifetime
 from pysharpe.models.rows import Entry
 from pysharpe.models.stochastic import Stochastic
 from pysharpe.models.structures.boolean import BooleanModel
-from pysharpe.solvers.chains.rate_survey import Survey
-from pysharpe.values import Floats, Mask, NeedsScalar
+from pysharpe.solvers.chains.rate_survey import Epoch, Survey
+from pysharpe.syntax import tree
+from pysharpe.values import Floats, Ints, Mask, NeedsScalar
 
 _SHARPEST_CHAIN = 32.0  # that of 1,000 stages. Sharper distributions name their peaks.
 _WIDTHS_APART = 6  # so that some sample is within three widths of a peak
 _EARLY = 1e-9  # of a span's start: no feature lies before it. Ample, as a time-dependent chain's span is a guess.
 _LOG_APART = 2.0  # in the log of a reading's time, so that some sample is within a factor e of a broad peak
 _FAINT = 100.0  # it takes eight factors within e^100 of 1 for their product to underflow
+_LONG_LOOP = 8  # passes; from about here, one evaluation for all of them is quicker
+_MOST_EPOCHS = 50  # each costs the integration of a period
+_PHASES = np.arange(1, 17) * (math.sqrt(5) - 1) / 2 % 1  # spread over a period, and at no round share of it
+_REPEATED = 1e-6  # of a rate's largest value: far above what rounding the time does to it
 
 
 class RateFunctions:
@@ -39,11 +48,13 @@ class RateFunctions:
         self._fixed, self._varying, self._clock, self._scope = fixed, varying, clock, scope
         self._saturating = False
         self.vectorized = True
+        self._loops = _loops(varying, clock, scope)
 
     def without(self, edges: Mask) -> RateFunctions:
         fewer = copy.copy(self)
         fewer._fixed = self._fixed * ~edges
         fewer._varying = {at: entry for at, entry in self._varying.items() if not edges[at]}
+        fewer._loops = _loops(fewer._varying, self._clock, self._scope)
         return fewer
 
     def excuse(self, fault: Fault) -> None:
@@ -52,6 +63,31 @@ class RateFunctions:
 
     def at(self, times: Floats) -> Floats:
         return self._evaluate(times)[0]
+
+    def epochs(self) -> list[Epoch]:
+        expressions = [(entry.row.values[0], entry.indices) for entry in self._varying.values()]
+        epochs: list[Epoch] = []
+        start = 0.0
+        while start < math.inf and len(epochs) < _MOST_EPOCHS:
+            if (found := repetition(expressions, self._clock, self._scope, start)) is None:
+                break
+            period = min(found.period or (start if found.until == math.inf else math.inf), found.until - start)
+            epoch = Epoch(start, found.until, period, found.stepwise, bool(found.period))
+            if not period or (epoch.repeats and not self._repeats(epoch)):
+                break
+            epochs.append(epoch)
+            start = epoch.end
+        return epochs
+
+    def _repeats(self, epoch: Epoch) -> bool:
+        """A check on the proof: some later periods must have the rates of the first."""
+        counts = np.array([k for k in (0, 1, 2, 7, 101) if not k or epoch.start + (k + 1) * epoch.period <= epoch.end])
+        try:
+            rates = self.at((epoch.start + np.add.outer(counts, _PHASES) * epoch.period).ravel())
+        except Fault:
+            return False
+        rates = rates.reshape(-1, len(counts), len(_PHASES))
+        return bool((np.ptp(rates, axis=1).max(axis=1) <= _REPEATED * rates.max(axis=(1, 2))).all())
 
     def in_first_piece(self, times: Floats) -> int:
         traces = _Traces(self._evaluate(times, surveying=True)[1], len(times))
@@ -85,13 +121,40 @@ class RateFunctions:
         """None says to go time by time, which also places any error."""
         scope, trace = self._scope.with_shared_batch({self._clock: times}), Trace(_behind, self._saturating)
         found = np.empty((len(self._varying), len(times)))
+        entries, left = list(self._varying.values()), np.ones(len(found), bool)
+        for loop in self._loops:
+            if (together := self._whole_loop(loop, times)) is not None:
+                found[loop.rows], left[loop.rows] = together[0], False
+                trace.entries += together[1]
         try:
             with scope.context.tracing(trace):
-                for row, entry in enumerate(self._varying.values()):
-                    found[row] = value(entry.row.values[0], entry.scope(scope))
+                for row in np.flatnonzero(left).tolist():
+                    found[row] = value(entries[row].row.values[0], entries[row].scope(scope))
         except (NeedsScalar, Fault):
             return None, []
         return (found if found.min(initial=0.0) >= 0 and found.max(initial=0.0) < np.inf else None), trace.entries
+
+    def _whole_loop(self, loop: _Loop, times: Floats) -> tuple[Floats, list[Traced]] | None:
+        """The rates of all passes in one evaluation, with those entries of their traces that vary in time."""
+        shape = len(loop.rows), len(times)
+        names = {name: np.repeat(points, len(times)) for name, points in loop.indices.items()}
+        scope = self._scope.with_shared_batch({self._clock: np.tile(times, len(loop.rows))} | names)
+        trace = Trace(_behind, self._saturating)
+        try:
+            with scope.context.tracing(trace):
+                rates = np.broadcast_to(value(loop.rate, scope), math.prod(shape)).reshape(shape)
+        except (NeedsScalar, Fault):
+            return None
+        traced: list[Traced] = []
+        for entry in trace.entries:
+            shapes = {field.shape for field in entry if isinstance(field, np.ndarray)} - {()}
+            if shapes - {(rates.size,)}:  # met in a branch that only some took
+                return None
+            if shapes:
+                table = np.stack(np.broadcast_arrays(*entry)).reshape(-1, *shape).swapaxes(0, 1)
+                table = table[:1] if (table == table[0]).all() else table
+                traced.append(Passes(type(entry), table[(table != table[..., :1]).any(axis=(1, 2))]))
+        return rates, traced
 
     def _at(self, time: float) -> tuple[list[float], list[Traced]]:
         try:
@@ -114,6 +177,29 @@ class RateFunctions:
         except Fault as fault:
             fault.message += f", at {self._clock} = {time:.6g}"
             raise
+
+
+class _Loop(NamedTuple):
+    """A row in loops: its rate, its places among the varying rates, and the indices at each."""
+
+    rate: tree.Expression
+    rows: Ints
+    indices: dict[str, Floats]
+
+
+def _loops(varying: dict[int, Entry], clock: str, scope: Scope) -> list[_Loop]:
+    """The rows with many passes, unless they read a model, which would then be solved for each pass and time."""
+    passes: dict[int, dict[int, Entry]] = {}
+    for row, entry in enumerate(varying.values()):
+        passes.setdefault(id(entry.row), {})[row] = entry
+    loops = []
+    for entries in passes.values():
+        indices = [entry.indices or {} for entry in entries.values()]
+        values = next(iter(entries.values())).row.values
+        if len(entries) >= _LONG_LOOP and not reach(values, scope, unread=frozenset([clock, *indices[0]])).models:
+            points = {name: np.array([each[name] for each in indices]) for name in indices[0]}
+            loops.append(_Loop(values[0], np.array(list(entries)), points))
+    return loops
 
 
 def _moves(entry: Traced) -> bool:
@@ -157,6 +243,7 @@ class _Traces:
         elif len(self._traces) == 1:
             switches = (entry.outcome for entry in self._traces[0] if type(entry) is Switch)
             outcomes += [np.asarray(outcome) for outcome in switches if np.shape(outcome) == (self._count,)]
+            outcomes += [outcome for table in self._passes(Switch) for outcome in table[:, 0]]
         table = np.array(outcomes).reshape(-1, self._count)
         changed = (table != table[:, :1]).any(axis=0)
         return int(changed.argmax()) if changed.any() else None
@@ -175,7 +262,10 @@ class _Traces:
                 if type(values) is np.ndarray and values.shape not in ((), (self._count,)):
                     return None
                 table[row, field] = values
-        return table
+        return np.concatenate([table, *self._passes(kind)])
+
+    def _passes(self, kind: type[Switch] | type[Power]) -> list[Floats]:
+        return [entry.table for entry in self._traces[0] if type(entry) is Passes and entry.kind is kind]
 
     def _readings(self) -> Floats | None:
         """By reading, row of `_position` and time. None if the times took different branches."""

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import legendre
 
-from pysharpe.solvers.chains.balance import Sojourn
+from pysharpe.solvers.chains.balance import SojournSolver
 from pysharpe.values import Floats
 
 STAGES = 10
@@ -42,7 +42,7 @@ DEFECT_STEP = 0.05  # of the step: about how far a defect acts before the next n
 _PROBE_SLOPES = 2 * legendre.legval(2 * PROBES - 1, legendre.legder(TO_COEFFICIENTS)).T
 
 
-def collocate(start: Floats, eulers: Sequence[Sojourn], floor: float, tolerance: float) -> tuple[Floats, float]:
+def collocate(start: Floats, eulers: Sequence[SojournSolver], floor: float, tolerance: float) -> tuple[Floats, float]:
     """The step's start and stages, and its estimated error over the tolerance, relative to each entry or the floor.
 
     `eulers` take an implicit Euler step, of the length in EULER_STEPS, with the rates at each node.
@@ -68,7 +68,7 @@ def _scale(values: Floats, floor: float, tolerance: float) -> Floats:
     return tolerance * (np.abs(values).min(axis=0) + floor)
 
 
-def defect(values: Floats, probe: int, euler: Sojourn, floor: float, tolerance: float) -> float:
+def defect(values: Floats, probe: int, euler: SojournSolver, floor: float, tolerance: float) -> float:
     """How far a step misses p' = pQ at one of the PROBES, or fails to conserve probability, over the tolerance.
 
     `euler` takes an implicit Euler step of DEFECT_STEP with the rates at the probe. It returns to the polynomial's

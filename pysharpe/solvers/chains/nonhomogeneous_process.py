@@ -17,12 +17,12 @@ from pysharpe.solvers.chains.trajectory import Trajectory
 from pysharpe.values import Floats, Ints, Mask
 
 _FIRST_FLOOR = 1e-12
-_LIMIT_FLOOR = 1e-60
-_LAST_FLOOR = 1e-280
+LIMIT_FLOOR = 1e-60
+LAST_FLOOR = 1e-280
 _EMPTY = 1e6  # floors: transient states that hold less are empty
 _CERTAIN = 1e16  # floors: a larger limit has ten digits whatever becomes of that rest
 _MANY_STEPS = 3000  # a longer path, as under periodic rates, is followed only as far as the result needs:
-_SHARE = 1e-13  # until what is left is this share of it
+SHARE = 1e-13  # until what is left is this share of it
 _UNSETTLED = 2e-10  # the share of a result that the time after the path's end may still add
 # A chain that keeps some probability in play is watched until FOREVER, in case a rate wakes.
 _AGES = 1e30  # beyond any lifetime in any unit; from here on, a rate may overflow in a chain that is at rest
@@ -42,7 +42,7 @@ class NonhomogeneousProcess(Process):
 
     def _without_exits(self, states: Ints) -> Process:
         chain = Chain(without_exits(self.chain.rates, states), self.chain.watcher)
-        return NonhomogeneousProcess(chain, self.start, self.rates.without(np.isin(self.rates.source, states)))
+        return type(self)(chain, self.start, self.rates.without(np.isin(self.rates.source, states)))
 
     def _accurate(self, compute: Callable[[], Floats], scale: Floats, floor: float = _FIRST_FLOOR) -> Floats:
         """Lower the floor until every result, over its scale, is above it. A result of exactly 0 is exact."""
@@ -53,10 +53,10 @@ class NonhomogeneousProcess(Process):
             least = float(np.abs(results / scale)[results != 0].min(initial=1.0))
             if least >= self.path.floor:
                 return results
-            if self.path.floor <= _LAST_FLOOR:
-                return np.where(np.abs(results / scale) < _LAST_FLOOR, 0.0, results)
+            if self.path.floor <= LAST_FLOOR:
+                return np.where(np.abs(results / scale) < LAST_FLOOR, 0.0, results)
             known = least > 1e-6 * self.path.floor
-            floor = max(least * 1e-6 if known else self.path.floor**2.5, _LAST_FLOOR)
+            floor = max(least * 1e-6 if known else self.path.floor**2.5, LAST_FLOOR)
 
     def _solve(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
         scale = np.abs(rewards).max(axis=1, keepdims=True) * (times if accumulated else 1.0)
@@ -74,7 +74,7 @@ class NonhomogeneousProcess(Process):
         """The probability in the transient states at the path's end."""
         return float(np.abs(self.path.state[self._transient_states]).sum())
 
-    def _run_out(self, least: Callable[[], float], share: float = _SHARE) -> bool:
+    def _run_out(self, least: Callable[[], float], share: float = SHARE) -> bool:
         """Go on until what is still in play cannot change the `least` result. True if the transient states empty."""
         path = self.path
         while self._left() > max(_EMPTY * path.floor, share * least() if len(path.steps) > _MANY_STEPS else 0.0):
@@ -107,8 +107,12 @@ class NonhomogeneousProcess(Process):
             return 0.0
         return float(flows[1] * math.log(1e3) / math.log(flows[0] / flows[1])) if flows[0] > flows[1] else math.inf
 
-    def ends(self, rewards: Floats, floor: float = _LIMIT_FLOOR, share: float = _SHARE) -> Floats:
+    def ends(self, rewards: Floats, floor: float = LIMIT_FLOOR, share: float = SHARE) -> Floats:
         """The expected rewards once nothing moves any more. What is left in emptied states is not counted."""
+        return self.follow_to_end(rewards, floor, share)
+
+    def follow_to_end(self, rewards: Floats, floor: float = LIMIT_FLOOR, share: float = SHARE) -> Floats:
+        """The same, always by way of `path`, which then holds every arrival that matters."""
         ended = rewards * ~self._transient_states
         possible = ended @ self._possible > 0
 
@@ -127,7 +131,7 @@ class NonhomogeneousProcess(Process):
     def fullest_ends(self, rewards: Floats) -> Floats:
         """The same, with even a tiny probability that is never absorbed, unless the path is too long for that."""
         ends = self.ends(rewards)
-        return ends if ends.all() or len(self.path.steps) > _MANY_STEPS else self.ends(rewards, _LAST_FLOOR)
+        return ends if ends.all() or len(self.path.steps) > _MANY_STEPS else self.ends(rewards, LAST_FLOOR)
 
     def _samples(self, after: float = 0.0) -> tuple[Floats, Floats, Floats]:
         """A quadrature over the path from a time on: times, their weights, and the probabilities then."""
@@ -158,12 +162,12 @@ class NonhomogeneousProcess(Process):
             self._run_out(lambda: left * float(self.path.state @ inside))
             return np.array([self.arrivals(inside, time)[2].sum() or 1e-300])
 
-        return float(self._accurate(compute, np.array([_CERTAIN]), _LIMIT_FLOOR)[0])
+        return float(self._accurate(compute, np.array([_CERTAIN]), LIMIT_FLOOR)[0])
 
     def _integral(self, total: Callable[[], float], beyond: Callable[[bool], float]) -> float:
         """An integral over the path, made longer until `beyond(emptied)`, what later times could add, is negligible."""
-        for floor, share in ((_LIMIT_FLOOR, _SHARE), (_LIMIT_FLOOR, _SHARE**2), (_LAST_FLOOR, _SHARE**2)):
-            self.ends(np.ones((1, self.chain.size)), floor, share)
+        for floor, share in ((LIMIT_FLOOR, SHARE), (LIMIT_FLOOR, SHARE**2), (LAST_FLOOR, SHARE**2)):
+            self.follow_to_end(np.ones((1, self.chain.size)), floor, share)
             if beyond(self._run_out(lambda: 1.0, share)) <= _UNSETTLED * abs(found := total()):
                 return found
         raise Fault("an integral over time is infinite, or its tail is too heavy to compute")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pysharpe.errors import Fault
-from pysharpe.solvers.chains.rate_survey import Rates, Survey
+from pysharpe.solvers.chains.rate_survey import Epoch, Rates, Survey
 from pysharpe.values import Floats, Ints, Mask
 
 
@@ -35,6 +35,9 @@ class PowerLaws:
     def survey(self, times: Floats) -> Survey:
         none = np.zeros((0, len(times)))
         return Survey(self.at(times), none, np.zeros(0), none, none, none)
+
+    def epochs(self) -> list[Epoch]:
+        return []
 
     def without(self, edges: Mask) -> Rates:
         return PowerLaws(self.source, self.target, self._integrals * ~edges, self._shapes)

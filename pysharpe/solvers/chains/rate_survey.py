@@ -41,6 +41,16 @@ class Survey(NamedTuple):
     knots: Floats  # a row for each reading of another model: how many of its knots are passed
 
 
+class Epoch(NamedTuple):
+    """A stretch of time in which the rates are periodic."""
+
+    start: float
+    end: float
+    period: float  # no longer than the epoch
+    stepwise: bool  # whether the rates are constant between their jumps
+    repeats: bool  # False if they are constant throughout, so that any period serves
+
+
 class Rates(Protocol):
     source: Ints
     target: Ints
@@ -57,6 +67,9 @@ class Rates(Protocol):
 
     def survey(self, times: Floats) -> Survey | None:
         """None unless the times are in the same piece."""
+
+    def epochs(self) -> list[Epoch]:
+        """One after another from t = 0, as far as the rates are proved to be periodic."""
 
     def without(self, edges: Mask) -> Rates:
         """The same with some rates 0, and no longer evaluated."""

@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from pysharpe.errors import Fault, Overflow
-from pysharpe.solvers.chains.balance import Sojourn, sojourn_solver
+from pysharpe.solvers.chains.balance import SojournSolver
 from pysharpe.solvers.chains.classes import reachable
 from pysharpe.solvers.chains.collocation import DEFECT_STEP, EULER_STEPS, STAGES, collocate, defect, worst_probe
 from pysharpe.solvers.chains.dense_output import Step
+from pysharpe.solvers.chains.implicit_euler import ImplicitEuler
 from pysharpe.solvers.chains.matrices import rate_matrix
 from pysharpe.solvers.chains.power_laws import PowerLaws, weibull_shapes
 from pysharpe.solvers.chains.rate_survey import AT_GRID, AT_PROBES, SAMPLES, Rates, may_hide_pulse, turning_points
@@ -37,7 +38,7 @@ class Trajectory:
     Time is logarithmic from 0, where a rate may be infinite, and anew from each jump or bend of a rate.
     """
 
-    def __init__(self, rates: Rates, start: Floats, floor: float, watcher: Watcher) -> None:
+    def __init__(self, rates: Rates, start: Floats, floor: float, watcher: Watcher, origin: float = 0.0) -> None:
         self._rates, self.floor, self._watcher = rates, floor, watcher
         self.start = self.state = start
         self.steps: list[Step] = []
@@ -47,29 +48,34 @@ class Trajectory:
         self._eras = [(0.0, rates)]  # the rates from each time at which some were dropped
         self._dropped = np.zeros(len(rates.source), bool)
         self._spent = [np.zeros(len(start))]
-        self._origin = self._since = 0.0
+        self._implicit = ImplicitEuler(len(start), rates.source, rates.target)
+        self._first = self._origin = origin
+        self._since = 0.0
         self._length = 1.0
         self._tries = 0
 
     @property
     def time(self) -> float:
-        return self.ends[-1] if self.ends else 0.0
+        return self.ends[-1] if self.ends else self._first
 
     def extend(self, goal: float) -> None:
         while self.time < goal:
             self.advance(goal)
 
-    def at(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
+    def at(self, times: Floats, rewards: Floats | None, accumulated: bool) -> Floats:
+        """A column for each time, and a row for each row of `rewards`, or without them for each state."""
+
+        def earned(vectors: Floats) -> Floats:
+            return vectors if rewards is None else rewards @ vectors
+
         self.extend(float(times.max(initial=0.0)))
-        results = np.outer(rewards @ self.start, np.full(len(times), not accumulated))
-        where = np.where(times > 0, np.searchsorted(self.ends, times), -1)
+        results = np.outer(earned(self.start), np.full(len(times), not accumulated))
+        where = np.where(times > self._first, np.searchsorted(self.ends, times), -1)
         for at in np.unique(where[where >= 0]).tolist():
             step, chosen = self.steps[at], where == at
             since = np.clip(times[chosen] - step.origin, step.first, step.last)
             weights = step.integral_weights(since) if accumulated else step.weights(since)
-            results[:, chosen] = (
-                rewards @ step.values.T @ weights.T + (rewards @ self._spent[at] * accumulated)[:, None]
-            )
+            results[:, chosen] = earned(step.values.T) @ weights.T + (earned(self._spent[at]) * accumulated)[:, None]
         return results
 
     def rates_at(self, times: Floats) -> Floats:
@@ -118,10 +124,8 @@ class Trajectory:
         self._eras.append((self.time, fewer))
         return True
 
-    def _euler(self, rates: Floats, length: float) -> Sojourn:
-        size = len(self.state)
-        matrix = rate_matrix(size, self._rates.source, self._rates.target, rates * length)
-        return sojourn_solver(matrix, np.ones(size), UNWATCHED, solves=30)
+    def _euler(self, rates: Floats, length: float) -> SojournSolver:
+        return self._implicit.solver(rates * length)
 
     def _keep(self, last: float, values: Floats, end: float, power: float = 1.0) -> None:
         step = Step(self._origin, self._since, last, values, power)
