@@ -8,6 +8,8 @@ import sys
 from importlib import import_module
 from typing import NoReturn
 
+from pysharpe.cli.startup import prepare_numpy
+
 _COMMANDS = ("check", "batch", "draw", "fit")
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports the signals
 
@@ -19,6 +21,7 @@ def main() -> NoReturn:
     try:
         if sys.stdout is None:
             raise OSError(errno.EBADF, "standard output is closed")
+        prepare_numpy()
         status = _dispatch(sys.argv[1:])
         sys.stdout.flush()
     except KeyboardInterrupt:
