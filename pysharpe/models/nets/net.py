@@ -121,8 +121,9 @@ class Net(Stochastic):
                 timed = timed_net(rules, graph, rates, tangible.process.start, scope)
         except Fault as fault:
             raise (fault if fault.place else fault.placed(self.definition.line.place())) from None
-        chain = tangible.process.chain
-        scope.context.note(f"{self.name}: {counted(chain.size, 'tangible marking')}, {chain.classes.describe()}")
+        if scope.context.verbose:  # a measure at a time needs no classes
+            chain = tangible.process.chain
+            scope.context.note(f"{self.name}: {counted(chain.size, 'tangible marking')}, {chain.classes.describe()}")
         return _Solved(tangible, timed)
 
     def process(self, scope: Scope) -> Process:

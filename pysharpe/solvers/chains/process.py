@@ -10,7 +10,7 @@ import numpy as np
 from pysharpe.errors import Fault
 from pysharpe.lazy import lazy
 from pysharpe.solvers.chains import balance
-from pysharpe.solvers.chains.classes import classify
+from pysharpe.solvers.chains.classes import Classes, classify
 from pysharpe.solvers.chains.matrices import (
     Matrix,
     among,
@@ -32,7 +32,10 @@ class Chain:
         self.rates = self.pattern = rates  # `pattern` only for which edges there are, which a stack has too
         self.watcher = watcher
         self.size: int = rates.shape[0]
-        self.classes = classify(rates)
+
+    @lazy
+    def classes(self) -> Classes:
+        return classify(self.pattern)
 
     @property
     def footprint(self) -> int:
