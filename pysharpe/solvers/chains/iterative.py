@@ -18,6 +18,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 from pysharpe.errors import Fault
 from pysharpe.solvers.chains.conservation import check_balance
 from pysharpe.solvers.chains.matrices import Matrix, compact, out_rates, rate_matrix
+from pysharpe.solvers.chains.products import adder
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats, Ints, totals_by
 
@@ -39,19 +40,24 @@ class _Sweep:
         size = len(totals)
         inflow = rates.T.tocsr()
         step = max(size // 300, 500)
-        self._blocks = [(slice(at, at + step), inflow[at : at + step]) for at in range(0, size, step)]
-        for _, block in self._blocks:
-            block.data /= totals[block.indices]
+        inflow.data /= totals[inflow.indices]
+        self._flows, new = np.empty(size), np.empty(step)
+        self._blocks = [
+            (adder(inflow[at : at + step]), new[: size - at], self._flows[at : at + step])
+            for at in range(0, size, step)
+        ]
         self._watcher = watcher
         self.count = 0
 
     def __call__(self, flows: Floats) -> Floats:
         self.count += 1
         self._watcher.progress(f"solving for {len(flows):,} states: sweep {self.count:,}")
-        flows = flows.copy()
-        for rows, block in self._blocks:
-            flows[rows] = block @ flows
-        return flows
+        self._flows[:] = flows
+        for add_product, new, block in self._blocks:
+            new.fill(0.0)
+            add_product(self._flows, new)
+            block[:] = new
+        return self._flows.copy()
 
 
 def stationary(rates: Matrix, solve_coarse: Callable[[Matrix], Floats], watcher: Watcher) -> Floats:
