@@ -8,9 +8,19 @@ import mpmath
 import pytest
 
 import pysharpe
+from pysharpe.solvers.watcher import Unwatched
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = sorted((ROOT / "examples").rglob("*.in"))
+
+
+class Notes(Unwatched):
+    """What a solver says of its methods."""
+
+    text = ""
+
+    def note(self, text):
+        self.text += text + "\n"
 
 
 def run(text, **overrides):

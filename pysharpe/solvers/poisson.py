@@ -27,6 +27,11 @@ def poisson_window(mean: float) -> tuple[int, Floats]:
     return first, weights / weights.sum()
 
 
+def tail_sums(weights: Floats) -> Floats:
+    """The sum from each weight on, and a last 0."""
+    return np.append(np.cumsum(weights[::-1])[::-1], 0.0)
+
+
 def poisson_tails(count: int, mean: Value) -> Tails:
     """The probability of at least `count`."""
     if count > _BY_SCIPY:

@@ -8,51 +8,23 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from product_chains import queue, together
+from product_chains import pool, pool_at, queue, ring, ring_at, together
 from scipy import sparse, stats
-from support import ask, close
+from support import Notes, ask, close
 
 from pysharpe.errors import Fault
-from pysharpe.solvers.chains import arnoldi, balance, costs, dissection, iterative, krylov, transient, uniformization
+from pysharpe.solvers.chains import arnoldi, balance, costs, dissection, iterative, krylov, transient, walk
 from pysharpe.solvers.chains.krylov import Krylov
 from pysharpe.solvers.chains.matrices import compact, unit
 from pysharpe.solvers.chains.reversibility import has_real_spectrum
 from pysharpe.solvers.chains.squaring import Squaring
 from pysharpe.solvers.chains.transient import Transient
 from pysharpe.solvers.chains.uniformization import Uniformization
-from pysharpe.solvers.watcher import UNWATCHED, Unwatched
+from pysharpe.solvers.watcher import UNWATCHED
 
 pytestmark = pytest.mark.usefixtures("as_in_a_run")
 
 SOLVES = 20_000
-
-
-class Notes(Unwatched):
-    text = ""
-
-    def note(self, text):
-        self.text += text + "\n"
-
-
-def ring(size, rate=1.0):
-    return sparse.csr_array((np.full(size, rate), (np.arange(size), (np.arange(size) + 1) % size)))
-
-
-def ring_at(size, time):
-    """By a Fourier sum, which is accurate where the probabilities are not small."""
-    angles = 2 * np.pi * np.fft.fftfreq(size)
-    return np.fft.ifft(np.exp(-time * (2 * np.sin(angles / 2) ** 2 + 1j * np.sin(angles)))).real
-
-
-def pool(size, failure=1e-3, repair=1.0):
-    """Independent units, by the number that are down."""
-    down = np.arange(1.0, size)
-    return sparse.diags_array([(size - down) * failure, down * repair], offsets=[1, -1], format="csr")
-
-
-def pool_at(size, time, failure=1e-3, repair=1.0):
-    chance = -math.expm1(-(failure + repair) * time) * failure / (failure + repair)
-    return stats.binom.pmf(np.arange(size), size - 1, chance)
 
 
 def by_krylov(rates, times, rewards, accumulated=False):
@@ -172,7 +144,8 @@ def test_the_second_method_after_krylov(monkeypatch):
         solved_pool(311, [1e6])
     monkeypatch.setattr(costs, "krylov_march", lambda _: 0.0)
     monkeypatch.setattr(transient, "_QUICK", 0.0)
-    assert solved_pool(311, [9.0]).endswith("second method\ntransient solution by uniformization\n")
+    monkeypatch.setattr(transient, "_LAST_SQUARED_STATES", 0)
+    assert "trying a second method" in solved_pool(311, [9.0])  # uniformization is the only one left
 
 
 @pytest.mark.parametrize("count", [4, 5, 9])
@@ -183,7 +156,7 @@ def test_times_in_chunks(monkeypatch, count):
 
 @pytest.mark.parametrize("kept", [1, 20_000, 10**7])
 def test_a_walk_is_resumed_for_other_rewards(monkeypatch, kept):
-    monkeypatch.setattr(uniformization, "_KEPT", kept)
+    monkeypatch.setattr(walk, "_KEPT", kept)
     solver = Uniformization(pool(400), unit(400, 0), UNWATCHED)
     for time, state in (0.5, 1), (1.0, 2), (0.01, 3), (2.0, 3):
         assert solver.solve(np.array([time]), unit(400, state)[None], False) == close(pool_at(400, time)[state])
@@ -232,8 +205,8 @@ def test_iteration_on_a_periodic_chain():
 @pytest.mark.parametrize("rates", [pool(400), ring(400)], ids=["real", "oscillating"])
 @pytest.mark.parametrize("factor", [math.nan, 1 + 1e-7])
 def test_a_faulty_linear_solver_ends_a_march(monkeypatch, rates, factor):
-    solve = balance._SparseSojourn.__call__
-    monkeypatch.setattr(balance._SparseSojourn, "__call__", lambda *given: factor * solve(*given))
+    solve = balance.SparseSojourn.__call__
+    monkeypatch.setattr(balance.SparseSojourn, "__call__", lambda *given: factor * solve(*given))
     with pytest.raises(Fault, match=r"not a number|total probability"):
         by_krylov(rates, [1e6], np.eye(400)[:1])
 
@@ -251,7 +224,7 @@ def test_a_space_that_misses_the_oscillation_is_not_accepted():
 @pytest.mark.parametrize("factor", [math.nan, 1 + 1e-9])
 def test_a_faulty_step_ends_uniformization(factor):
     solver = Uniformization(pool(400), unit(400, 0), UNWATCHED)
-    solver._walk.step *= factor
+    solver._step.product.parts[0][1].data *= factor
     with pytest.raises(Fault, match="total probability"):
         solver.solve(np.ones(1), np.eye(400)[:1], False)
 

@@ -58,7 +58,7 @@ def test_sparse_sojourn_times_match_dense_ones(seed):
     exits, start = unit(size, 5) * 1e-9, unit(size, 0)
     exact = start @ fundamental(rates.toarray(), exits)
     np.testing.assert_allclose(Factors(rates, exits, 60.0, UNWATCHED)(start), exact, rtol=1e-11)
-    np.testing.assert_allclose(balance._SparseSojourn(rates, exits, UNWATCHED, 1)._iterate(start), exact, rtol=2e-9)
+    np.testing.assert_allclose(balance.SparseSojourn(rates, exits, UNWATCHED, 1)._iterate(start), exact, rtol=2e-9)
 
 
 def test_a_failed_iteration_falls_back_and_else_names_its_residual(monkeypatch):

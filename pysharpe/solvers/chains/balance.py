@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from pysharpe.solvers.chains.gth import fundamental
 from pysharpe.solvers.chains.matrices import Matrix, among, edge_list, is_dense, out_rates, rate_matrix, unit
 from pysharpe.solvers.watcher import UNWATCHED, Watcher
 from pysharpe.values import Floats
+
+if TYPE_CHECKING:
+    from pysharpe.solvers.chains.dissection import Factors
 
 SojournSolver: TypeAlias = Callable[[Floats], Floats]
 Sojourn: TypeAlias = SojournSolver
@@ -30,37 +33,47 @@ def sojourn_solver(rates: Matrix, exits: Floats, watcher: Watcher, solves: int =
     """The function from a start to the expected time in each state, for states that are all left in the end."""
     if is_dense(rates):
         return fundamental(rates, exits).T.dot
-    return _SparseSojourn(rates, exits, watcher, solves)
+    return SparseSojourn(rates, exits, watcher, solves)
 
 
-class _SparseSojourn:
+class SparseSojourn:
+    """`seconds` is the work that has been done so far, by the figures of `costs`."""
+
     def __init__(self, rates: Matrix, exits: Floats, watcher: Watcher, solves: int) -> None:
         self._rates, self._exits, self._watcher = rates, exits, watcher
-        self._factors: SojournSolver | None = None
-        self._costs: costs.LinearCosts | None = costs.linear_system(rates)
+        self._factors: Factors | None = None
+        self._costs, self._may_factor = costs.linear_system(rates), True
         self._expected, self._solves = solves, 0
+        self.seconds = 0.0
 
     def __call__(self, start: Floats) -> Floats:
         self._solves += 1
-        if self._costs and (seconds := self._costs.allowance(max(self._expected, 2 * self._solves))):
-            self._costs = None  # factors pay off over the solves that are expected, or that have come
+        if self._may_factor and (seconds := self._costs.allowance(max(self._expected, 2 * self._solves))):
+            self._may_factor = False  # factors pay off over the solves that are expected, or that have come
             try:
-                self._factors = _factors(self._rates, self._exits, seconds, self._watcher)
+                self._factor(seconds)
             except Fault as failure:
                 self._watcher.note(f"{failure.message}; iterating instead")
         if self._factors is not None:
             try:
-                return self._factors(start)
+                return self._eliminate(start)
             except Fault as failure:
                 self._watcher.note(f"{failure.message}; iterating instead")
         try:
+            self.seconds += self._costs.iteration
             return self._iterate(np.maximum(start, 0)) - self._iterate(np.maximum(-start, 0))
         except Fault as failure:
             return _second_method(lambda: self._eliminate(start), failure, self._watcher)
 
+    def _factor(self, seconds: float) -> Factors:
+        self._factors = _sparse_factors(self._rates, self._exits, seconds, self._watcher)
+        self.seconds += self._factors.seconds
+        return self._factors
+
     def _eliminate(self, start: Floats) -> Floats:
-        self._factors = self._factors or _factors(self._rates, self._exits, costs.LAST_RESORT, self._watcher)
-        return self._factors(start)
+        factors = self._factors or self._factor(costs.LAST_RESORT)
+        self.seconds += factors.solve_seconds
+        return factors(start)
 
     def _iterate(self, start: Floats) -> Floats:
         """Started anew after each exit, by way of an added state 0, the chain is irreducible."""
@@ -82,8 +95,10 @@ class _SparseSojourn:
 
 
 def _factors(rates: Matrix, exits: Floats, seconds: float, watcher: Watcher) -> SojournSolver:
-    if is_dense(rates):
-        return sojourn_solver(rates, exits, watcher)
+    return sojourn_solver(rates, exits, watcher) if is_dense(rates) else _sparse_factors(rates, exits, seconds, watcher)
+
+
+def _sparse_factors(rates: Matrix, exits: Floats, seconds: float, watcher: Watcher) -> Factors:
     from pysharpe.solvers.chains.dissection import Factors
 
     factors = Factors(rates, exits, seconds, watcher)

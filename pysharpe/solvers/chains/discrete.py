@@ -18,7 +18,7 @@ from pysharpe.solvers.chains.squaring import Powers
 from pysharpe.values import Floats
 
 if TYPE_CHECKING:
-    from pysharpe.solvers.chains.uniformization import Walk
+    from pysharpe.solvers.chains.walk import Walk
 
 _SQUARED_STATES = 3000
 _WALKED_WORK = 3e11  # steps times edges
@@ -40,9 +40,9 @@ class DiscreteProcess(Process):
 
     @lazy
     def _walk(self) -> Walk:
-        from pysharpe.solvers.chains.uniformization import Walk
+        from pysharpe.solvers.chains.walk import Step, Walk
 
-        return Walk(self.chain.rates, self.stays, self.start, self.chain.watcher)
+        return Walk(Step(self.chain.rates, self.stays), self.start, self.chain.watcher)
 
     def _solve(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
         steps, size = np.floor(times), self.chain.size
@@ -50,13 +50,15 @@ class DiscreteProcess(Process):
             totals = np.zeros((size, len(steps))) if accumulated else None
             vectors = self._powers.advance(np.repeat(self.start[:, None], len(steps), axis=1), steps, totals)
             return rewards @ (vectors if totals is None else totals)
-        from pysharpe.solvers.chains.uniformization import MAX_STEPS
+        from pysharpe.solvers.chains.walk import MAX_STEPS
 
         if steps.max() > (most := min(MAX_STEPS, int(_WALKED_WORK / (self.chain.rates.nnz + 1)))):
             raise Fault(
                 f"a discrete chain of this size is followed for at most {most:,} steps", hint="prob gives the long run"
             )
-        return self._walk.rewards(rewards, int(steps.max()) + 1, accumulated)[steps.astype(int)].T
+        series = self._walk.following(rewards) or self._walk.follow(rewards)
+        self._walk.extend(count := int(steps.max()) + 1)
+        return series.values(count, accumulated)[steps.astype(int)].T
 
     def step_variance(self, targets: Floats, mean: float) -> float:
         """The variance of the steps to the targets, given that they are reached, as a sum of squares.

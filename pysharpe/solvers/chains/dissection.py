@@ -41,7 +41,8 @@ class Factors:
         blocks = _dissect(graph) if len(reduced.kept) > DENSE_STATES else [np.arange(len(reduced.kept))]
         self._order = order = np.concatenate(blocks)
         ends = np.cumsum([len(block) for block in blocks])
-        boundaries = _boundaries(graph[order][:, order], ends, seconds)
+        boundaries, flops, stored = _boundaries(graph[order][:, order], ends, seconds)
+        self.seconds, self.solve_seconds = costs.factors(len(exits), len(blocks), flops, stored)
         self._fronts = _factor(reduced.rates[order][:, order], reduced.exits[order], ends, boundaries, watcher)
 
     def __call__(self, start: Floats) -> Floats:
@@ -107,8 +108,11 @@ def _sides(graph: Matrix) -> Ints:
     return side
 
 
-def _boundaries(graph: Matrix, ends: Ints, seconds: float) -> list[Ints]:
-    """For each block, the later states that it touches once the earlier blocks are gone."""
+def _boundaries(graph: Matrix, ends: Ints, seconds: float) -> tuple[list[Ints], float, int]:
+    """For each block, the later states that it touches once the earlier ones are gone.
+
+    Also the flops that factoring will take, and the numbers that it will store.
+    """
     inherited: list[list[Ints]] = [[] for _ in ends]
     boundaries, flops, stored = [], 0.0, 0
     for block, (start, stop) in enumerate(zip([0, *ends[:-1].tolist()], ends.tolist(), strict=True)):
@@ -123,7 +127,7 @@ def _boundaries(graph: Matrix, ends: Ints, seconds: float) -> list[Ints]:
         stored += (stop - start) * (front + len(boundary))
         if front > _MAX_FRONT or flops > seconds * costs.DENSE_FLOPS or stored > _MAX_STORED:
             raise _too_dense()
-    return boundaries
+    return boundaries, flops, stored
 
 
 def _factor(rates: Matrix, exits: Floats, ends: Ints, boundaries: list[Ints], watcher: Watcher) -> list[_Front]:

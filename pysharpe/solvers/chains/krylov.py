@@ -19,7 +19,7 @@ import numpy as np
 from pysharpe.errors import Fault
 from pysharpe.lazy import lazy
 from pysharpe.solvers.chains import arnoldi, costs
-from pysharpe.solvers.chains.balance import SojournSolver, sojourn_solver
+from pysharpe.solvers.chains.balance import SojournSolver, SparseSojourn
 from pysharpe.solvers.chains.conservation import check_total
 from pysharpe.solvers.chains.matrices import Matrix, out_rates
 from pysharpe.solvers.chains.reversibility import has_real_spectrum
@@ -58,16 +58,19 @@ def _too_many_steps() -> Fault:
 class Krylov:
     def __init__(self, rates: Matrix, start: Floats, watcher: Watcher) -> None:
         self._rates, self._start, self._watcher = rates, start, watcher
-        self._solvers: dict[float, SojournSolver] = {}
-        self._solves_left = 0
+        self._solvers: dict[float, SparseSojourn] = {}
+        self._solves_left, self._seconds_left = 0, 0.0
         self._fastest = float(out_rates(rates).max())
+        self._step_seconds = costs.uniformization_step(rates)
         self._may_oscillate = not has_real_spectrum(rates)
 
-    def solve(self, times: Floats, rewards: Floats, accumulated: bool, solves: int) -> Floats:
-        """A row for each row of `rewards`, at positive times, within so many linear solves."""
-        self._solves_left = solves
+    def solve(
+        self, times: Floats, rewards: Floats, accumulated: bool, solves: int, seconds: float = math.inf
+    ) -> Floats:
+        """A row for each row of `rewards`, at positive times, within so many linear solves and so much work."""
+        self._solves_left, self._seconds_left = solves, seconds
         if (rewards < 0).any():
-            parts = self.solve(times, np.maximum(np.vstack([rewards, -rewards]), 0.0), accumulated, solves)
+            parts = self.solve(times, np.maximum(np.vstack([rewards, -rewards]), 0.0), accumulated, solves, seconds)
             return parts[: len(rewards)] - parts[len(rewards) :]
         largest = rewards.max(axis=1, keepdims=True)
         rewards = rewards / np.where(largest > 0, largest, 1.0)
@@ -102,7 +105,7 @@ class Krylov:
         vector = np.append(self._start, np.zeros(len(tally.riders)))
         shortest = _UNIFORM_JUMPS / self._fastest
         length, uniform = 0.0 if self._may_oscillate else math.inf, shortest
-        longest = max(_PATIENT_JUMPS, _PATIENT_SECONDS / costs.uniformization_step(self._rates)) / self._fastest
+        longest = max(_PATIENT_JUMPS, _PATIENT_SECONDS / self._step_seconds) / self._fastest
         held_back = 0
         while tally.pending:
             self._watcher.progress(f"marching {size:,} states: t = {tally.now:.3g}")
@@ -136,7 +139,8 @@ class Krylov:
     def _uniform_step(self, tally: _Tally, vector: Floats, length: float, floor: float) -> Floats:
         size, until = len(self._start), min(tally.now + length, tally.next_time)
         time, dropped = until - tally.now, floor * arnoldi.ROUNDING
-        end, spent = self._uniformization.advance(vector[:size], time, dropped, tally.accumulated)
+        self._charge(time * self._fastest * self._step_seconds)
+        end, spent = self._uniformization.advance(vector[:size], time, dropped)
         vector = np.append(end, vector[size:] + tally.riders @ spent)
         tally.add_exact(until, arnoldi.ROUNDING * (1 + time * self._fastest), vector)
         return vector
@@ -164,6 +168,11 @@ class Krylov:
         growths = _BOUNDED_GROWTH if self._may_oscillate else _DAMPED_GROWTH
         return vector, next((factor for dimension, factor in growths if len(step.basis) <= dimension), 1)
 
+    def _charge(self, seconds: float) -> None:
+        self._seconds_left -= seconds
+        if self._seconds_left < 0:
+            raise Fault("the Krylov method has overrun")
+
     @lazy
     def _uniformization(self) -> Uniformization:
         return Uniformization(self._rates, self._start, self._watcher)
@@ -174,14 +183,15 @@ class Krylov:
         if shift not in self._solvers:
             while self._solvers and (len(self._solvers) + 1) * size > _KEPT_STATES / (1 + size / 1000):
                 del self._solvers[next(iter(self._solvers))]
-            self._solvers[shift] = sojourn_solver(self._rates, np.full(size, shift), self._watcher, 50)
+            self._solvers[shift] = SparseSojourn(self._rates, np.full(size, shift), self._watcher, 50)
         solve = self._solvers[shift]
 
         def resolve(vector: Floats) -> Floats:
             self._solves_left -= 1
             if self._solves_left < 0:
                 raise _too_many_steps()
-            spent = solve(vector[:size])
+            before, spent = solve.seconds, solve(vector[:size])
+            self._charge(solve.seconds - before)
             return np.append(shift * spent, vector[size:] + riders @ spent)
 
         return resolve

@@ -29,7 +29,8 @@ def probabilities_at(process: Process, time: Value) -> Floats:
     chain = process.chain
     if chain.size <= DENSE_STATES:
         return by_state(process, time)
-    from pysharpe.solvers.chains.uniformization import MAX_STEPS, Uniformization
+    from pysharpe.solvers.chains.uniformization import Uniformization
+    from pysharpe.solvers.chains.walk import MAX_STEPS
 
     time, discrete = scalar(time), isinstance(process, DiscreteProcess)
     steps = time if discrete else time * float(chain.totals.max())
@@ -43,7 +44,7 @@ def probabilities_at(process: Process, time: Value) -> Floats:
     elif squared:
         found = Squaring(chain.rates).solve(process.start, np.array([time]), False)[:, 0]
     else:
-        found = Uniformization(chain.rates, process.start, chain.watcher).advance(process.start, time, 0.0, False)[0]
+        found = Uniformization(chain.rates, process.start, chain.watcher).advance(process.start, time, 0.0, True)[0]
     check_total(found, process.start, "stepping the chain")
     return found
 

@@ -1,86 +1,163 @@
-"""Transient rewards of a large chain by uniformization (Jensen, 1953): one sweep serves all times."""
+"""Transient rewards of a large chain by uniformization (Jensen, 1953): one walk serves all times."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from pysharpe.solvers.chains.conservation import check_total
-from pysharpe.solvers.chains.matrices import Matrix, out_rates, with_diagonal
-from pysharpe.solvers.poisson import poisson_window
+from pysharpe.errors import Fault
+from pysharpe.solvers.chains.matrices import Matrix, out_rates
+from pysharpe.solvers.chains.products import add_mixed
+from pysharpe.solvers.chains.walk import Settled, Step, Walk
+from pysharpe.solvers.poisson import poisson_window, tail_sums
 from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats
 
-MAX_STEPS = 5_000_000  # rounding grows with the steps
 _TRUNCATION = 1e-12  # relative, in each result
+_MISPLACED = 1e-10  # the same for a settled walk, whose bound is wider than its error by a factor of hundreds
 _FIRST_REST = 1e-14  # of the Poisson weights; enough unless a result is small
-_KEPT = 10_000_000  # numbers, of the vectors that are kept for other rewards
+_MIXED_TIMES, _MIXED_CELLS = 16, 4_000_000  # times, and times by states, whose distributions are kept; see `_Mixture`
+_FIRST_LOOK = 1 / 16  # of the steps that a walk is allowed, before which it is not given up
+_LOOK_STEPS = 32  # between two looks at whether it has settled, each of which costs about half a step
 
 
-class Walk:
-    """The distributions after 0, 1, 2 ... steps of a discrete-time chain, seen through rewards."""
-
-    def __init__(self, jumps: Matrix, stays: Floats, start: Floats, watcher: Watcher) -> None:
-        self.step = with_diagonal(jumps.T, stays)
-        self._kept = [start]
-        self._watcher = watcher
-        self._rewards: Floats = np.empty((0, 0))
-        self._seen: list[Floats] = []
-        self._last = start
-
-    def rewards(self, rewards: Floats, count: int, accumulated: bool) -> Floats:
-        """A row for each of the first `count` steps, and a column for each row of `rewards`.
-
-        If `accumulated`, a row is the total over the steps before it.
-        """
-        if not np.array_equal(rewards, self._rewards):
-            self._rewards, self._seen = rewards, [rewards @ vector for vector in self._kept]
-            self._last = self._kept[-1]
-        while len(self._seen) < count:
-            self._watcher.progress(f"stepping {len(self._last):,} states: {len(self._seen):,} of {count:,}")
-            self._last = self.step @ self._last
-            if len(self._kept) == len(self._seen) and len(self._kept) * len(self._last) < _KEPT:
-                self._kept.append(self._last)
-            self._seen.append(rewards @ self._last)
-        check_total(self._last, self._kept[0], "stepping the chain")
-        series = np.array(self._seen[:count])
-        return np.vstack([0 * series[:1], np.cumsum(series[:-1], axis=0)]) if accumulated else series
+class Unsettled(Fault):
+    """The walk would take more steps than it was allowed."""
 
 
 class Uniformization:
     def __init__(self, rates: Matrix, start: Floats, watcher: Watcher) -> None:
         totals = out_rates(rates)
         self._rate = max(float(totals.max()), 1e-300)
-        self._walk = Walk(rates / self._rate, 1 - totals / self._rate, start, watcher)
+        self._step, self._start, self._watcher = Step(rates / self._rate, 1 - totals / self._rate), start, watcher
+        self._walk = Walk(self._step, start, watcher)
+        self._mixture: _Mixture | None = None
 
-    def solve(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
-        """A row for each row of `rewards`. The series runs until its rest is small relative to each result."""
-        mean = self._rate * float(times.max())
-        first, weights = poisson_window(mean)
-        rests = np.append(np.cumsum(weights[::-1])[::-1], 0.0)
+    def reaches(self, times: Floats, rewards: Floats) -> bool:
+        """Whether the walk has been there already, with these rewards."""
+        return bool(self._walk.following(rewards)) and self._walk.length > self._rate * times.max()
+
+    def solve(self, times: Floats, rewards: Floats, accumulated: bool, steps: float = math.inf) -> Floats:
+        """A row for each row of `rewards`. The walk runs until what it leaves out is small relative to each result.
+
+        Raises `Unsettled` once that seems to take more than so many steps.
+        """
+        means, walk = self._rate * times, self._walk
+        series, mixture = walk.following(rewards), self._mixture
+        if not series and not (mixture and mixture in walk.observers and np.array_equal(mixture.means, means)):
+            few = len(times) <= min(_MIXED_TIMES, _MIXED_CELLS / max(len(self._step.live), 1))
+            self._mixture = mixture = _Mixture(self._step, self._start, means) if few else None
+            series = walk.follow(rewards, mixture)
+        first, weights = poisson_window(float(means.max()))
+        rests = tail_sums(weights)
         # No term of the series is larger: an accumulated one holds a reward for each step before it.
         largest = np.abs(rewards).max(axis=1) * (first + len(weights) if accumulated else 1)
+        # A settled walk is accurate relative to each probability, which is not enough for a difference of them.
+        may_settle = not ((rewards.min(axis=1) < 0) & (rewards.max(axis=1) > 0)).any()
         allowed = _FIRST_REST
         while True:
             count = first + 1 + int(np.argmax(rests <= allowed))
-            series = self._walk.rewards(rewards, count, accumulated)
-            results = np.array([_mix(series, self._rate * time) for time in times.tolist()]).T
+            settled = _walk_on(walk, count, allowed if may_settle else -1.0, steps)
+            if series:
+                values = series.values(count, accumulated, settled)
+                results = np.array([_mix(values, mean) for mean in means.tolist()]).T
+            elif mixture:
+                results = rewards @ mixture.distributions(count, accumulated, settled).T
             needed = _TRUNCATION * np.abs(results[largest > 0][:, times > 0]) / largest[largest > 0, None]
             if allowed <= needed.min(initial=1.0) or not allowed:
+                if settled:
+                    self._watcher.note(f"the chain has settled after {settled.at:,} of {count:,} steps")
                 return results / self._rate if accumulated else results
             allowed = max(float(needed.min()) / 2, allowed * 1e-40) if allowed > 1e-250 else 0.0
 
-    def advance(self, vector: Floats, time: float, dropped: float, accumulated: bool) -> tuple[Floats, Floats]:
-        """A distribution after a time, less at most `dropped`; and if `accumulated`, the time spent in each state."""
+    def advance(self, vector: Floats, time: float, dropped: float, may_settle: bool = False) -> tuple[Floats, Floats]:
+        """A distribution after a time, less at most `dropped`; and the time spent in each state."""
+        mixture = _Mixture(self._step, vector, np.array([self._rate * time]))
+        walk = Walk(self._step, vector, self._watcher)
+        walk.restart([mixture], mixture.rows, keep=False)
         first, weights = poisson_window(self._rate * time)
-        rests = np.append(np.cumsum(weights[::-1])[::-1], 0.0)
-        end, spent = np.zeros((2, len(vector)))
-        for at in range(-first, int(np.argmax(rests <= dropped))):
-            if at >= 0:
-                end += weights[at] * vector
-            if accumulated:
-                spent += rests[max(at + 1, 0)] * vector
-            vector = self._walk.step @ vector
+        count = first + 1 + int(np.argmax(tail_sums(weights) <= dropped))
+        settled = _walk_on(walk, count, dropped if may_settle else -1.0, math.inf)
+        end, spent = (mixture.distributions(count, accumulated, settled)[0] for accumulated in (False, True))
         return end, spent / self._rate
+
+
+def _walk_on(walk: Walk, count: int, allowed: float, steps: float) -> Settled | None:
+    """Takes `count` steps, or fewer if the walk settles. `allowed` is the rest of the Poisson weights, or < 0."""
+    history: list[tuple[int, float]] = []
+
+    allowed *= _MISPLACED / _TRUNCATION
+
+    def enough() -> bool:
+        if history and walk.length < history[-1][0] + _LOOK_STEPS:
+            return False
+        misplaced = walk.settled(count)[1] if allowed >= 0 else math.inf
+        if misplaced <= allowed:
+            return True
+        history.append((walk.length, misplaced))
+        slow = walk.length >= steps or (walk.length >= _FIRST_LOOK * steps and _forecast(history, allowed) > steps)
+        if slow and count - walk.length > steps:
+            raise Unsettled(f"the chain has not settled after {walk.length:,} of {count:,} steps")
+        return False
+
+    if allowed < 0 and count - walk.length > steps:
+        raise Unsettled("rewards of both signs need every step")
+    walk.extend(count, enough)
+    return walk.settled(count)[0] if walk.length < count else None
+
+
+def _forecast(history: list[tuple[int, float]], allowed: float) -> float:
+    """The step at which the misplaced probability will be allowed, if it goes on falling as it has of late."""
+    (then, before), (now, misplaced) = history[(len(history) - 1) // 2], history[-1]
+    if then == now:
+        return now
+    fall = math.log(before / misplaced) / (now - then) if misplaced < before else 0.0
+    return now + (math.log(misplaced) - math.log(max(allowed, 1e-300))) / fall if fall else math.inf
+
+
+class _Mixture:
+    """The steps' distributions, mixed by Poisson weights into those at some times. Any reward can be read off them.
+
+    That is paid for in every step, so it is done for a few times only. Each time has a sum with the weights, one with
+    their tails, which is the time spent in each state, and one with the tails of those, for absorbing states.
+    """
+
+    def __init__(self, step: Step, start: Floats, means: Floats) -> None:
+        self.means, self._step, self._start = means, step, start
+        self._windows = [poisson_window(mean) for mean in means.tolist()]
+        self._tails = [tail_sums(weights) for _, weights in self._windows]
+        self._second_tails = [tail_sums(tails[1:]) for tails in self._tails]
+        self._kinds = 3 if len(step.absorbing) else 2
+        self.rows = self._kinds * len(means)
+        self._sums = np.zeros((self.rows, len(step.live)))
+
+    def _weights(self, time: int, start: int, stop: int) -> Floats:
+        first, weights = self._windows[time]
+        at = np.arange(start - first, stop - first)
+        inside = (at >= 0) & (at < len(weights))
+        tails, second = self._tails[time], self._second_tails[time]
+        before = np.maximum(-1 - at, 0) * tails[0]  # ahead of the window, every tail is the whole
+        rows = [weights.take(at, mode="clip") * inside, tails.take(at + 1, mode="clip")]
+        return np.array([*rows, second.take(at + 1, mode="clip") + before][: self._kinds])
+
+    def observe(self, first: int, block: Floats) -> None:
+        weights = np.vstack([self._weights(time, first, first + len(block)) for time in range(len(self.means))])
+        if weights.any():
+            add_mixed(self._sums, weights, block)
+
+    def distributions(self, count: int, accumulated: bool, settled: Settled | None) -> Floats:
+        """A row for each time: the states' probabilities, or the steps spent in them."""
+        step, found = self._step, np.empty((len(self.means), len(self._start)))
+        for time, sums in enumerate(np.split(self._sums, len(self.means))):
+            if settled:
+                rest = self._weights(time, settled.at + 1, count) @ settled.factors(count)
+                sums = sums + np.outer(rest, settled.vector)
+            found[time, step.live] = sums[int(accumulated)]
+            if len(step.absorbing):
+                held = self._start[step.absorbing] * (self.means[time] if accumulated else 1.0)
+                found[time, step.absorbing] = held + sums[1 + accumulated] @ step.absorption
+        return found
 
 
 def _mix(series: Floats, mean: float) -> Floats:
