@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import mpmath
+import numpy as np
+
 
 class Generated(NamedTuple):
     text: str
@@ -116,3 +119,47 @@ def deep_tree(depth: int) -> Generated:
 def queue_net(places: int) -> Generated:
     sections = ["q 0", "in ind 1\nout ind 1", "", "q out 1", "in q 1", f"q in {places}"]
     return _deck(["gspn n", *(f"{rows}\nend" for rows in sections), "expr etok(n, q)"], places / 2)
+
+
+def proof_tested_pair(period: int) -> Generated:
+    """Two units, of which a failed one is repaired only in the last four hours of each period."""
+    window = f"func intest() (t - {period}*floor(t/{period})) >= {period - 4}"
+    chain = ["markov m time t", "2 1 2e-5", "1 2 10*intest()", "1 0 1e-5", "end", "2 1", "end"]
+    with mpmath.workdps(40):  # the time spent in one period, over a geometric series of periods
+        fail, moves, spent = mpmath.mpf("1e-5"), mpmath.eye(2), mpmath.zeros(2)
+        for repair, hours in (0, period - 4), (10, 4):
+            rates = mpmath.matrix([[-2 * fail, 2 * fail], [repair, -repair - fail]])
+            stretch = mpmath.expm(rates * hours)
+            moves, spent = moves * stretch, spent + moves * (stretch - mpmath.eye(2)) * rates**-1
+        mean = float(sum(((mpmath.eye(2) - moves) ** -1 * spent)[0, :]))
+    return _deck([window, *chain, "expr mean(m)"], mean)
+
+
+def ageing_units(units: int) -> Generated:
+    """Each survives with probability 1/e."""
+    edges = [f"loop i,1,{units}", "$(i) $(i-1) i*2e-6*t", "end"]
+    rewards = ["reward", f"loop i,1,{units}", "$(i) i", "end"]
+    return _deck(
+        ["markov m time t", *edges, *rewards, "end", f"{units} 1", "end", "expr exrt(1000; m)"], units / math.e
+    )
+
+
+def nearly_fixed_stay(stages: int) -> Generated:
+    """A semi-Markov chain in which an Erlang time of mean 1 races a Weibull one."""
+    edges = [f"a b erlang({stages},{stages})", "a c weibull(.02,1.3)", "b c weibull(.03,1.5)"]
+    stay = np.linspace(0.5, 1.5, 20_001)
+    density = np.exp((stages - 1) * np.log(stay) - stages * (stay - 1))
+    survival = np.exp(-0.02 * stay**1.3 - 0.03 * (5 - stay) ** 1.5)
+    return _deck(["semimark m", *edges, "end", "expr tvalue(5; m, b)"], float(density @ survival / density.sum()))
+
+
+def tasks_in_series(tasks: int) -> Generated:
+    """The density is smooth and flat at 0, so sums over a grid convolve it to all digits."""
+    times, step = np.linspace(0, 2.8 * tasks, 8001, retstep=True)
+    one = np.append(0, np.exp(-2 * (np.log(times[1:]) - 1) ** 2) / (times[1:] * math.sqrt(math.pi / 2)))
+    below = np.array([math.erfc(math.sqrt(2) * (1 - math.log(t))) / 2 if t else 0.0 for t in times])
+    for _ in range(tasks - 1):
+        below = step * np.convolve(below, one)[: len(times)]
+    edges = [f"loop i,1,{tasks - 1}", "$(i) $(i+1)", "end"]
+    laws = [f"loop i,1,{tasks}", "dist $(i) lognormal(1,.5)", "end"]
+    return _deck(["graph g", *edges, "end", *laws, "end", f"expr tvalue({times[-1]}; g)"], float(below[-1]))

@@ -2,17 +2,21 @@
 
 python benchmarks/run.py PUBLIC_MODELS [--storm-python PYTHON] [--only WORDS] [--runs N]
 
-PUBLIC_MODELS holds corpus/lecture, corpus/field, and in benchmarks/ aralia, aralia.tsv, dynamic and dynamic.tsv.
+PUBLIC_MODELS holds corpus/lecture, corpus/field, and in benchmarks/ nets, aralia and dynamic, the last two each with
+its .tsv of answers.
 """
 
 from __future__ import annotations
 
 import argparse
 import csv
+import functools
+import itertools
 import json
 import math
 import re
 import shutil
+import statistics
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -20,6 +24,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import decks
+import qvbs
 from dynamic_trees import dynamic_trees
 from measure import Command, Timing, once, side_by_side
 from openpsa import open_psa
@@ -38,6 +43,8 @@ NETS = [
     ("tandem 255 at t = 0.2", "tandem", "c=255", 1, 'R{"customers"}=? [I=0.2]', 203.8965572, 2),
     ("tandem 255, long run", "tandem", "c=255", 0, "", 255.8280970, None),
 ]
+# The rows whose ratios to Storm must have a geometric mean of at most MEAN_TARGET.
+AVERAGED, MEAN_TARGET = [*qvbs.BESIDE_STORM, "kanban 4, throughput", "kanban 5, throughput"], 0.5
 SCALED = [
     ("deck lines", decks.statements, 10_000),
     ("edge lines", decks.queue_edges, 100_000),
@@ -137,6 +144,10 @@ class Benchmark:
             ("100,000 edge lines of a grid", decks.grid_edges, 100_000, 20),
             ("10,000 passes that rebind a rate", decks.rebinding, 10_000, 3),
             ("avgvalue over ten years of monthly tests", decks.proof_tests, 10, 5),
+            ("mean life of a proof-tested pair", decks.proof_tested_pair, 720, 15),
+            ("400 ageing units", decks.ageing_units, 400, 15),
+            ("a nearly fixed stay, of 10,000 stages", decks.nearly_fixed_stay, 10_000, 15),
+            ("20 lognormal tasks in series", decks.tasks_in_series, 20, 15),
         ):
             if self.wanted(work):
                 deck = make(size)
@@ -179,6 +190,29 @@ class Benchmark:
                     print(f"{work}: Storm failed or disagrees: {peers.pop().errors[-200:]}", file=sys.stderr)
                 name = "Storm" if query else "floor"
                 yield Row(work, timing, name, peers[0] if peers else None, target, gives(timing, expected, 6e-10), 4000)
+
+    def public_nets(self) -> Iterator[Row]:
+        for name, target in (qvbs.BESIDE_STORM | qvbs.BESIDE_FLOOR).items():
+            if not self.wanted(name, deck := self.models / "benchmarks/nets" / f"{name}.in"):
+                continue
+            if name in qvbs.BESIDE_FLOOR:
+                yield self.against_floor(name, [*PYSHARPE, deck], target, functools.partial(qvbs.is_right, deck), 5)
+            else:
+                ours, storm = qvbs.beside_storm(deck, PYSHARPE, self.storm, self.runs)
+                yield Row(name, ours, "Storm", storm, target, qvbs.is_right(deck, ours), 4000)
+
+    def all_nets(self) -> Iterator[Row | str]:
+        ratios = []
+        for row in itertools.chain(self.nets(), self.public_nets()):
+            yield row
+            if row.work in AVERAGED and row.peer:
+                ratios.append(row.ours.seconds / row.peer.seconds)
+        if len(ratios) == len(AVERAGED):
+            mean = statistics.geometric_mean(ratios)
+            work = "geometric mean of the two throughputs and the four large QVBS nets"
+            yield table_row(
+                work, "", "", "Storm", f"{mean:.2f}", f"{MEAN_TARGET}", "MISSED" if mean > MEAN_TARGET else "met"
+            )
 
     def trees(self) -> Iterator[Row]:
         table, scram = self.models / "benchmarks/aralia.tsv", shutil.which("scram")
@@ -281,7 +315,7 @@ def main() -> int:
             [heading("work", "pysharpe", "peak memory", "peer", "ratio", "target", "verdict")],
             benchmark.small_work(),
             benchmark.studies(),
-            benchmark.nets(),
+            benchmark.all_nets(),
             benchmark.trees(),
             benchmark.dynamic(),
             benchmark.rankings(),
