@@ -210,6 +210,7 @@ def test_the_bound_of_the_series_holds_on_random_products(seed):
     time = 10 ** random.uniform(0, 3.5) / sum(each.sum(axis=1).max() for each in parts)
     rates, vector = together(*((each, exact(each, [time])[:, 0]) for each in parts))
     solver = Chebyshev(rates, unit(len(vector), 0), UNWATCHED)
+    solver._longest = math.inf  # so that it does not give up on a ring
     solver.solve(np.array([time]), vector[None], False, math.inf)
     assert np.abs(solver._moments[time].vector - vector).sum() <= solver._moments[time].error <= 1e-10
 
@@ -231,8 +232,14 @@ def test_the_series_vouches_for_ordinary_results_only(accumulated):
 
 def test_the_series_gives_up_on_a_wave():
     solver = Chebyshev(ring(5000), unit(5000, 0), UNWATCHED)
-    assert np.isnan(solver.solve(np.array([4000.0]), np.ones((1, 5000)), False, 1000))
-    assert solver.products < 1200
+    assert np.isnan(solver.solve(np.array([4000.0]), np.ones((1, 5000)), False, math.inf))
+    assert solver.products < 400
+
+
+def test_the_series_keeps_to_its_products():
+    solver = Chebyshev(pool(400), unit(400, 0), UNWATCHED)
+    assert np.isnan(solver.solve(np.array([100.0]), np.ones((1, 400)), False, 300))
+    assert solver.products < 600
 
 
 @pytest.mark.parametrize("factor", [1 - 1e-9, 1 + 1e-9])

@@ -30,6 +30,7 @@ _BLOCK = 8  # terms that are summed at once
 # Found by trial on the chains of the benchmarks, on grids of queues and on pools.
 _FIRST_JUMPS = 64.0  # of uniformization, in the first stretch
 _LONGER, _SHORTER = 4.0, 3.0  # factors for the next stretch, after an easy one and after a failure
+_FAILURES, _USEFUL_JUMPS = 3, 100.0  # it gives up after so many, if no stretch has been long enough to save products
 _GROWTH_SHARE = 0.1  # of the whole march's rounding, that growing terms may add in one stretch
 _PRODUCTS, _FIRST_PRODUCTS = 8.0, 8.0  # for each root of the jumps between two times, and of those until the last
 
@@ -56,7 +57,13 @@ class Chebyshev:
         self._twice = Product(with_diagonal(rates.T * (2 / self._rate), 2 - totals * (2 / self._rate)))
         self._start = start
         self._moments = {0.0: Moment(start, np.zeros(len(start)), 0.0)}
-        self.products = 0  # so far
+        self.products = self._failures = 0  # so far
+        self._longest = 0.0  # jumps, in a stretch that succeeded
+
+    @property
+    def _hopeless(self) -> bool:
+        """As for a chain that circles fast."""
+        return self._failures >= _FAILURES and self._longest < _USEFUL_JUMPS
 
     def has(self, times: Floats) -> bool:
         return all(time in self._moments for time in times.tolist())
@@ -86,14 +93,17 @@ class Chebyshev:
         with self._twice.running() as add_product:
             for time in times:
                 while now < time:
-                    if self.products >= products:
+                    if self.products >= products or self._hopeless:
+                        self._watcher.note(f"the Chebyshev series is given up after {self.products:,} products")
                         return
                     self._watcher.progress(f"marching {len(self._start):,} states: t = {now:.3g}")
                     until = time if time - now <= 1.5 * length else now + length  # no short stretch is left over
                     if after := self._stretch(add_product, moment, self._rate * (until - now), growth):
+                        self._longest = max(self._longest, self._rate * (until - now))
                         moment, now, length, failed = after, until, length * (1 if failed else _LONGER), False
                     else:
                         length, failed = (until - now) / _SHORTER, True
+                        self._failures += 1
                 self._moments[time] = moment
 
     def _stretch(self, add_product: AddProduct, moment: Moment, jumps: float, growth: float) -> Moment | None:
