@@ -25,6 +25,8 @@ _ROUNDING = 4 * sys.float_info.epsilon  # by which two ways to write one constan
 _MOST_TURNS = 1000  # of the longer of two periods, in their common one
 _DEEPEST = 40  # calls; a recursion that only the clock ends is not followed
 _TURNS = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi}
+REPEATING = frozenset(["floor", "ceil", *_TURNS])  # the functions that can give a period
+_LEVEL = Fraction(0)
 
 
 class Repetition(NamedTuple):
@@ -36,7 +38,7 @@ class Repetition(NamedTuple):
 class _Signal(NamedTuple):
     """A function of time that is slope * t plus a periodic part. If the period is 0, that part is `offset`."""
 
-    slope: float
+    slope: Fraction  # exact, since 1/(1/744) is not 744 in doubles and every period would add the difference
     period: float
     stepwise: bool
     offset: float = 0.0
@@ -77,7 +79,7 @@ def repetition(
     expressions: Iterable[tuple[tree.Expression, dict[str, float] | None]], clock: str, scope: Scope, start: float
 ) -> Repetition | None:
     """How some expressions, each with its loop indices, repeat from a time on. None if that is not proved."""
-    proof, scope = _Proof(start), scope.isolated().with_shared({clock: _Signal(1.0, 0.0, False)})
+    proof, scope = _Proof(start), scope.isolated().with_shared({clock: _Signal(Fraction(1), 0.0, False)})
     try:
         with scope.context.tracing(None):
             found = _periodic(
@@ -92,7 +94,7 @@ def _signal(known: _Known) -> _Signal:
     if isinstance(known, _Signal):
         return known
     number = float(plain(known))
-    return _Signal(0.0, 0.0, True, number, whole=number.is_integer())
+    return _Signal(_LEVEL, 0.0, True, number, whole=number.is_integer())
 
 
 def _common_period(one: float, other: float) -> float:
@@ -104,10 +106,11 @@ def _common_period(one: float, other: float) -> float:
     ratio = Fraction(long / short).limit_denominator(_MOST_TURNS)
     if abs(ratio - long / short) > _ROUNDING * ratio:
         raise _Unproved
-    return long * ratio.denominator
+    # If the two differ by rounding, the one with fewer binary digits has been spared it.
+    return min(long * ratio.denominator, short * ratio.numerator, key=lambda period: period.as_integer_ratio()[1])
 
 
-def _joined(signals: Iterable[_Signal], slope: float) -> _Signal:
+def _joined(signals: Iterable[_Signal], slope: Fraction) -> _Signal:
     """What holds for any function of some signals that has a given slope."""
     period, stepwise, rounded = 0.0, True, False
     for each in signals:
@@ -125,20 +128,21 @@ def _periodic(arguments: Iterable[_Known]) -> _Signal:
             raise _Unproved
         return signal
 
-    return _joined(map(checked, arguments), 0.0)
+    return _joined(map(checked, arguments), _LEVEL)
 
 
 def _sum(a: _Signal, b: _Signal, sign: float) -> _Signal:
-    slope = a.slope + sign * b.slope
-    found = _joined((a, b), slope if abs(slope) > _ROUNDING * abs(a.slope) else 0.0)
+    slope = a.slope + b.slope if sign > 0 else a.slope - b.slope
+    found = _joined((a, b), slope if slope and abs(slope) > _ROUNDING * abs(a.slope) else _LEVEL)
     whole = a.whole and b.whole
     rounded = found.stepwise and (found.rounded or (bool(a.slope or b.slope) and not whole))
     return found._replace(offset=a.offset + sign * b.offset, whole=whole, rounded=rounded)
 
 
 def _scaled(a: _Signal, symbol: str, factor: float) -> _Signal:
-    slope, offset = (OPERATORS[symbol](each, factor) for each in (a.slope, a.offset))
-    if not math.isfinite(slope) or (a.slope and factor and not slope):
+    offset = OPERATORS[symbol](a.offset, factor)
+    slope = OPERATORS[symbol](a.slope, Fraction(factor)) if a.slope else _LEVEL
+    if slope and not float(slope):
         raise _Unproved
     integers = a.whole and factor.is_integer()
     whole = integers and symbol == "*"
@@ -237,7 +241,7 @@ class _Proof:
             return _decision(margin._replace(rounded=margin.rounded and not exact))
         if margin.period:
             raise _Unproved
-        crossing = -margin.offset / margin.slope
+        crossing = -margin.offset / float(margin.slope)
         if crossing > self._start:
             self.until = min(self.until, crossing)
         return float(COMPARISONS[symbol](-margin.slope if crossing > self._start else margin.slope, 0.0))
@@ -260,10 +264,11 @@ class _Proof:
             return functools.reduce(functools.partial(self._extreme, "<" if name == "min" else ">"), arguments)
         x = _signal(arguments[0])
         if name in ("floor", "ceil"):
-            period = _common_period(x.period, 1 / abs(x.slope) if x.slope else 0.0)
+            period = _common_period(x.period, float(1 / abs(x.slope)) if x.slope else 0.0)
             return _decision(x._replace(period=period, rounded=x.rounded and not x.quotient))
         if name in _TURNS and x.slope:
-            return _Signal(0.0, _common_period(x.period, _TURNS[name] / abs(x.slope)), x.stepwise, rounded=x.stepwise)
+            period = _common_period(x.period, float(Fraction(_TURNS[name]) / abs(x.slope)))
+            return _Signal(_LEVEL, period, x.stepwise, rounded=x.stepwise)
         return _varying(_periodic(arguments))
 
     def _extreme(self, symbol: str, a: _Known, b: _Known) -> _Known:

@@ -3,6 +3,7 @@
 import math
 
 import mpmath
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -176,3 +177,53 @@ def test_a_loop_over_the_period(few_steps):
 def test_tests_that_start_late(few_steps):
     found = ask(life("1e-3*(t > 1e5)*(mod(t, 10) < 1)"), "1 - tvalue(2e5; v)", "mean(v)")
     assert found == close([math.exp(-10), 1e5 + 9 / math.expm1(1e-3) + 1e3], 2e-9)
+
+
+def repaired(repair):
+    return f"{FUNCTIONS}markov m time t\nup down 1e-4\ndown up {repair}\nend\nup 1\nend\n"
+
+
+@pytest.mark.parametrize(
+    ("period", "window"),
+    [(744, "mod(t, 744) < 1"), (730.1, "mod(t, 730.1) < 1"), (93, "t*(1/93) - floor(t*(1/93)) < 1/93")],
+)
+def test_a_fast_repair_has_not_begun_at_the_start_of_a_test(period, window, few_steps):
+    left = 1e-4 / (1e6 + 1e-4)  # after a test
+    expected = left - (1 - left) * math.expm1(-1e-4 * (period - 1))
+    found = ask(repaired(f"1e6*({window})"), *(f"tvalue({period}*{k}; m, down)" for k in (11, 12, 13, 1001)))
+    assert found == close([expected] * 4, 1e-9)
+
+
+@pytest.mark.parametrize("factor", ["1", "(1 + 1e-30*sin(t*(6.283185307179586/744)))"])
+def test_a_period_that_is_not_the_inverse_of_its_inverse(factor, few_steps):
+    deck = repaired(f"10*(mod(t, 744) < 4)*{factor}")
+    early, late = ask(deck, "tvalue(744*2 + .25; m, down)", "tvalue(744e7 + .25; m, down)")
+    left = 1e-4 / (10 + 1e-4)
+    expected = left - (1 - left) * math.expm1(-1e-4 * 740) * math.exp(-(10 + 1e-4) / 4)
+    assert [early, late] == close([expected] * 2, 1e-9)
+
+
+def test_the_tail_given_an_end_in_the_first_period_of_an_epoch():
+    """At these times, t - (t - .3) is rounded to either side of .3."""
+    rate = "20*(t < .3 and mod(t, 1/8) < 1/16) + 1e-3*(t >= .3)*(mod(t, 4) < 3.5)"
+    deck = f"{FUNCTIONS}markov m time t\nup a {rate}\nup b {rate}\nend\nend\n"
+    assert ask(deck, *(f"hazard({time}; m, a)" for time in (1, 2, 2.5, 3))) == close([2e-3] * 4, 2e-9)
+
+
+def test_a_long_period_is_not_integrated_for_an_early_time(monkeypatch):
+    monkeypatch.setattr(periodic_process, "StepwisePeriod", None)
+    deck = life("1e-3*(mod(t, 2) < 1)*(1 + (t > 10 and mod(t, 8760) < 4000))")
+    assert ask(deck, "1 - tvalue(12; v)") == close([math.exp(-7e-3)], 2e-9)
+
+
+def test_constant_epochs_alone_need_no_proof(monkeypatch):
+    monkeypatch.setattr(rate_functions, "repetition", None)
+    assert ask(life("sum(k, 1, 9, t > k and t < k + .25)"), "1 - tvalue(5; v)") == close([math.exp(-1)], 2e-9)
+
+
+def test_a_change_that_is_put_off_for_ever():
+    deck = f"{FUNCTIONS}markov m time t\nup a (mod(t, 2) < 1)*(t < 1e300)\nup b 1e-2\nb a 0*t\nend\nup 1\nend\n"
+    process = periodic_process.PeriodicProcess
+    with pytest.MonkeyPatch.context() as patch:  # the matrices must hand over, without an overflow
+        patch.setattr(process, "follow_to_end", lambda *_: np.array([0.25, 0.75]))
+        assert ask(deck, "prob(m, a)") == [0.25]

@@ -14,7 +14,7 @@ from pysharpe.distributions.landmarks import NARROW, NO_LANDMARKS, merged
 from pysharpe.distributions.phase import Occupancy
 from pysharpe.errors import Fault, Overflow
 from pysharpe.evaluation.expressions import value
-from pysharpe.evaluation.periodicity import repetition
+from pysharpe.evaluation.periodicity import REPEATING, repetition
 from pysharpe.evaluation.reads import reach
 from pysharpe.evaluation.scope import Scope
 from pysharpe.evaluation.trace import Passes, Power, Reading, Switch, Trace, Traced
@@ -66,6 +66,11 @@ class RateFunctions:
 
     def epochs(self) -> list[Epoch]:
         expressions = [(entry.row.values[0], entry.indices) for entry in self._varying.values()]
+        rates = tuple({id(rate): rate for rate, _ in expressions}.values())
+        indices = {name for _, each in expressions for name in each or ()}
+        calls = reach(rates, self._scope, unread=frozenset([self._clock, *indices])).calls
+        if REPEATING.isdisjoint(map(str.lower, calls)):  # a proof for each of many constant epochs would be wasted
+            return []
         epochs: list[Epoch] = []
         start = 0.0
         while start < math.inf and len(epochs) < _MOST_EPOCHS:

@@ -30,6 +30,7 @@ class OnePeriod(ABC):
     moves: Floats  # a column for each state at the period's start, and a row for each at its end
     floor: float  # the entries above it are accurate relative to their own size
     shortest: float  # of the stretches between jumps
+    jumps: Floats  # their times into the period
 
     @abstractmethod
     def at(self, starts: Floats, phases: Floats, accumulated: bool) -> Floats:
@@ -59,6 +60,11 @@ def _shortest_stretch(path: Trajectory, origin: float) -> float:
     return float(lengths[lengths > _SLIVER * math.ulp(path.time)].min(initial=path.time - origin))
 
 
+def _jumps(path: Trajectory, epoch: Epoch) -> Floats:
+    phases = np.array([epoch.start, *path.breaks]) - epoch.start
+    return np.unique(phases[phases < epoch.period])
+
+
 class StepwisePeriod(OnePeriod):
     """Rates that are constant between their jumps: a matrix exponential for each stretch.
 
@@ -73,11 +79,11 @@ class StepwisePeriod(OnePeriod):
         if epoch.repeats:  # else there are no jumps to find
             path.extend(origin + length)
         self.shortest = _shortest_stretch(path, origin)
-        self._begins = np.unique([0.0, *(time - origin for time in path.breaks if time - origin < length)])
-        lengths = np.diff(self._begins, append=length)
+        self.jumps = _jumps(path, epoch)
+        lengths = np.diff(self.jumps, append=length)
         if 2 * len(lengths) * size**2 > _KEPT:
             raise Fault("the period has too many stretches to be kept")
-        samples = rates.at((origin + self._begins + np.outer(_INSIDE, lengths)).ravel())
+        samples = rates.at((origin + self.jumps + np.outer(_INSIDE, lengths)).ravel())
         samples = samples.reshape(-1, len(_INSIDE), len(lengths))
         if np.ptp(samples, axis=1)[:, lengths > _SLIVER * math.ulp(origin + length)].any():
             raise Fault("a rate is not constant between its jumps")
@@ -107,23 +113,23 @@ class StepwisePeriod(OnePeriod):
 
     def at(self, starts: Floats, phases: Floats, accumulated: bool) -> Floats:
         results = np.empty_like(starts)
-        stretches = np.searchsorted(self._begins, phases, "right") - 1
+        stretches = np.searchsorted(self.jumps, phases, "right") - 1
         for column, (start, stretch) in enumerate(zip(starts.T, stretches.tolist(), strict=True)):
-            since = phases[column : column + 1] - self._begins[stretch]
+            since = phases[column : column + 1] - self.jumps[stretch]
             found = self._solvers[stretch].solve(self._entered[stretch] @ start, since, accumulated)[:, 0]
             results[:, column] = found + self._spent[stretch] @ start if accumulated else found
         return results
 
     def arrivals(self, start: Floats, length: float, inside: Mask) -> tuple[Floats, Floats]:
         phases, masses, source, edges = [], [], self._rates.source, _entering(self._rates, inside)
-        for at in np.flatnonzero(self._begins < length).tolist():
-            rates, span = self._constants[at], min(self._lengths[at], length - self._begins[at])
+        for at in np.flatnonzero(self.jumps < length).tolist():
+            rates, span = self._constants[at], min(self._lengths[at], length - self.jumps[at])
             panels = math.ceil(math.log(max(span * np.bincount(source, rates).max(), 1.0), _PANEL))
             ends = np.append(0.0, span * _PANEL ** np.arange(-panels, 1.0))
             halves = np.diff(ends)[:, None] / 2
             since = (ends[:-1, None] + halves * (_NODES + 1)).ravel()
             chances = self._solvers[at].solve(self._entered[at] @ start, since, False)
-            phases.append(self._begins[at] + since)
+            phases.append(self.jumps[at] + since)
             masses.append(rates[edges] @ chances[source[edges]] * (halves * _WEIGHTS).ravel())
         return np.concatenate(phases), np.concatenate(masses)
 
@@ -160,7 +166,7 @@ class SmoothPeriod(OnePeriod):
             path.advance(self._end)
             if path.steps and len(path.steps) * path.steps[-1].values.size > _KEPT:
                 raise Fault("the period takes too many steps to be kept")
-        self.shortest = _shortest_stretch(path, origin)
+        self.shortest, self.jumps = _shortest_stretch(path, origin), _jumps(path, epoch)
         moves = np.maximum(path.state.reshape(size, size), 0.0)
         self.moves = moves / moves.sum(axis=0)
 

@@ -32,6 +32,8 @@ _NEARLY_EMPTY = 1e-10  # a chain that has no more left after those first periods
 _ENDLESS = 2**200 - 1  # periods; the cube still fits a double
 _AGREED = 1e-9  # relative: the arrivals by quadrature, and by the matrices
 _RESOLVED = 1e-9  # of a stretch: the rounding of its ends in a late epoch, which every period would repeat
+_AT_JUMP = 4  # doubles: a time such as 11*730.1 is no further than this from the jump that it stands for
+_NEAR_JUMP = 1e-3  # of the shortest stretch: no time is moved further, however coarse its doubles
 _CANCELLED = 1e4  # a moment this much smaller than its terms is integrated directly
 _LEAST_REST = 0.05  # a difference that is a smaller share of its terms has lost digits
 
@@ -55,12 +57,29 @@ class _Stage:
             count, self.rest = divmod(epoch.end - epoch.start, epoch.period)
             self.count = int(count)
 
-    def at(self, times: Floats, accumulated: bool) -> Floats:
-        """A column for each time: the probabilities, or the times spent in the states since the epoch's start."""
-        counts, phases = np.divmod(times - self.epoch.start, self.epoch.period)
+    def split(self, times: Floats) -> tuple[Floats, Floats]:
+        """For each time, the whole periods before it and its time into the next.
+
+        A time that only rounding puts after a jump is moved back to it, or a fast repair would already have begun.
+        """
+        length, jumps = self.epoch.period, self.period.jumps
+        counts, phases = np.divmod(times - self.epoch.start, length)
         if not np.isfinite(counts).all():
             raise _Unsuited
-        starts = np.repeat(self.start[:, None], len(times), axis=1)
+        if not self.epoch.repeats:
+            return counts, phases
+        slack = np.minimum(_AT_JUMP * np.spacing(times), _NEAR_JUMP * self.period.shortest)
+        earlier = (phases <= slack) & (counts > 0)  # the jump that starts a period may be found at the end of one
+        counts, phases = counts - earlier, phases + earlier * length
+        return counts, np.minimum(phases, np.append(jumps, length)[np.searchsorted(jumps, phases - slack)])
+
+    def at(self, times: Floats, accumulated: bool) -> Floats:
+        """A column for each time: the probabilities, or the times spent in the states since the epoch's start."""
+        return self.after(*self.split(times), accumulated)
+
+    def after(self, counts: Floats, phases: Floats, accumulated: bool) -> Floats:
+        """The same for times that have been split."""
+        starts = np.repeat(self.start[:, None], len(counts), axis=1)
         earlier = np.zeros_like(starts) if accumulated else None
         found = self.period.at(self._powers.advance(starts, counts, earlier), phases, accumulated)
         return found if earlier is None else found + self.spent @ earlier
@@ -165,6 +184,8 @@ class PeriodicProcess(NonhomogeneousProcess):
 
     def _solve(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
         late = (times > self._worthwhile) & (times <= (self._epochs[-1].end if self._epochs else 0.0))
+        for epoch in self._epochs:  # a period that is longer than the whole way to a time would cost more
+            late &= (times <= epoch.start) | (times >= epoch.period * epoch.repeats)
         found = None
         if late.any():
             found = self._by_matrices(lambda floor: self._at(times[late], rewards, accumulated, floor))
@@ -209,16 +230,17 @@ class PeriodicProcess(NonhomogeneousProcess):
     def _in_the_end(self, compute: Callable[[float], T]) -> T | None:
         return self._by_matrices(compute) if self._lasts else None
 
-    def _visits(self, floor: float, time: float, state: Floats) -> tuple[list[_Visits], Floats]:
-        """From the start of a period on: the visits to all periods, and the probabilities in the end."""
+    def _visits(self, floor: float, begin: float, done: int, state: Floats) -> tuple[list[_Visits], Floats]:
+        """Once some periods of the epoch from `begin` are done: the visits to the rest, and the final probabilities."""
         visits, transient = [], self._transient_states
         for stage in self._stages(floor):
-            epoch, count = stage.epoch, stage.count
-            if epoch.end <= time:
+            if (epoch := stage.epoch).start < begin:
                 continue
-            time = max(time, epoch.start)
-            count -= round((time - epoch.start) / epoch.period) if epoch.end < math.inf else 0
-            sums, state = power_sums(stage.period.moves, state, count, transient)
+            count = stage.count - done if epoch.end < math.inf else stage.count
+            time, done = epoch.start + done * epoch.period, 0
+            sums, state = power_sums(stage.period.moves, state, min(count, _ENDLESS), transient)
+            if count > _ENDLESS and state[transient].any():
+                raise _Unsuited
             visits.append(_Visits(stage, time, epoch.period, sums))
             if stage.rest:
                 visits.append(
@@ -231,7 +253,7 @@ class PeriodicProcess(NonhomogeneousProcess):
 
     def _whole(self, floor: float) -> tuple[list[_Visits], Floats]:
         if floor not in self._ended:
-            self._ended[floor] = self._visits(floor, 0.0, self.start)
+            self._ended[floor] = self._visits(floor, 0.0, 0, self.start)
         return self._ended[floor]
 
     @staticmethod
@@ -264,12 +286,12 @@ class PeriodicProcess(NonhomogeneousProcess):
     def still_to_arrive(self, time: float, inside: Mask) -> float:
         def compute(floor: float) -> float:
             *_, stage = self._stages(floor, time)
-            phase = (time - stage.epoch.start) % stage.epoch.period
-            state = stage.at(np.array([time - phase]), False)[:, 0] * self._transient_states
+            counts, phases = stage.split(np.array([time]))
+            state = stage.after(counts, np.zeros(1), False)[:, 0] * self._transient_states
             if not (left := state.sum()):
                 return 1e-300
-            visits, end = self._visits(floor, time - phase, state / left)
-            rest = float((end - stage.period.at(state[:, None] / left, np.array([phase]), False)[:, 0]) @ inside)
+            visits, end = self._visits(floor, stage.epoch.start, int(counts[0]), state / left)
+            rest = float((end - stage.period.at(state[:, None] / left, phases, False)[:, 0]) @ inside)
             if rest < _LEAST_REST * (end @ inside):
                 raise _Unsuited
             self._check_size(rest * left, visits + self._whole(floor)[0])
