@@ -17,7 +17,7 @@ from pysharpe.errors import Fault
 from pysharpe.solvers.chains import chebyshev, costs, products, transient, uniformization, walk
 from pysharpe.solvers.chains.chebyshev import Chebyshev
 from pysharpe.solvers.chains.krylov import Krylov
-from pysharpe.solvers.chains.matrices import unit
+from pysharpe.solvers.chains.matrices import out_rates, unit
 from pysharpe.solvers.chains.squaring import Squaring
 from pysharpe.solvers.chains.transient import Transient
 from pysharpe.solvers.chains.uniformization import Uniformization, Unsettled
@@ -69,14 +69,17 @@ def test_a_settled_walk_keeps_the_digits_of_small_results(steps, death):
 
 
 @pytest.mark.parametrize("accumulated", [False, True])
-@pytest.mark.parametrize("count", [1, 16, 17])  # times whose distributions are kept, and too many
-def test_other_rewards_at_the_same_times(steps, accumulated, count):
+@pytest.mark.parametrize(("count", "kept", "walks"), [(1, 0, 1), (3, 0, 1), (4, 0, 2), (4, 10**7, 1)])
+def test_other_rewards_at_the_same_times(monkeypatch, steps, accumulated, count, kept, walks):
+    """Up to three times have a mixture here. Beyond that, the steps are kept or taken again."""
+    monkeypatch.setattr(walk, "_KEPT", kept)
+    monkeypatch.setattr(uniformization, "_ENTRIES_PER_TIME", 1)
     rates, times = mortal_pool(1e-3), np.linspace(300, 0, count)
     start = 0.5 * unit(2 * SIZE, 0) + 0.3 * unit(2 * SIZE, 7) + 0.2 * unit(2 * SIZE, SIZE + 2)
     solver, vectors = Uniformization(rates, start, UNWATCHED), exact(rates, times, accumulated, start)
     for rewards in np.arange(2.0 * SIZE), unit(2 * SIZE, SIZE + 2), unit(2 * SIZE, 25), np.arange(2.0 * SIZE) - 50:
         assert_allclose(solver.solve(times, rewards[None], accumulated)[0], rewards @ vectors, rtol=1e-10)
-    assert sum(steps) < 13_000  # one walk, which only the reward of both signs takes to its end
+    assert (sum(steps) > 13_000) == (walks > 1)  # only the reward of both signs takes a walk to its end
 
 
 @pytest.mark.parametrize(("cells", "walks"), [(400, 1), (399, 3)])
@@ -172,7 +175,8 @@ def test_products_without_the_kernel_of_scipy(monkeypatch):
 
 
 @pytest.mark.parametrize("size", [4096, 4097, 8200])
-def test_long_vectors_in_columns(size):
+def test_long_vectors_in_columns(monkeypatch, size):
+    monkeypatch.setattr(walk, "_KEPT", 0)
     solver, time = Uniformization(pool(size), unit(size, size - 1), UNWATCHED), np.array([1e-3])
     all_down = (1 - math.expm1(-1.001e-3) / -1.001) ** (size - 1)
     for reward in 1, 2:  # the second is read off the mixture
@@ -184,6 +188,42 @@ def test_the_number_of_threads(monkeypatch, setting, count):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(16), raising=False)
     monkeypatch.setenv("OMP_NUM_THREADS", setting)
     assert products.threads() == count
+
+
+# Hubs
+
+
+def star(leaves, outward):
+    ends = np.arange(1, leaves + 1), np.zeros(leaves, int)
+    rates = np.repeat([0.75, outward / leaves], leaves)
+    return sparse.csr_array((rates, (np.concatenate(ends), np.concatenate(ends[::-1]))))
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("leaves", [63, 64, 65, 96, 97, 20_000])
+def test_long_rows_are_summed_to_a_few_roundings(monkeypatch, leaves, threads):
+    monkeypatch.setattr(products, "threads", lambda: threads)
+    monkeypatch.setattr(products, "_THREAD_ENTRIES", 1)
+    rates = sparse.csr_array(sparse.block_diag([star(leaves, 0.2), pool(5), star(leaves + 40, 0.3)]))
+    sums = [math.fsum(row) for row in np.split(rates.data, rates.indptr[1:-1])]
+    with products.Product(rates).running() as add_product:
+        add_product(np.ones(len(sums)), found := np.zeros(len(sums)))
+    assert_allclose([found, out_rates(rates)], [sums, sums], rtol=2e-15)
+
+
+def test_two_hubs_whose_roundings_cancel_in_the_total():
+    """Summed from left to right, one gained and the other lost 1e-8 of its probability."""
+    rates = sparse.csr_array(sparse.block_diag([star(20_000, 0.2), star(20_000, 0.3)]))
+    start = 0.647 * unit(40_002, 0) + 0.353 * unit(40_002, 20_001)
+    hubs = np.array([unit(40_002, 0), unit(40_002, 20_001)])
+    found = Uniformization(rates, start, UNWATCHED).advance(start, 2000.0, 1e-20)[0]  # every step is taken
+    assert hubs @ found == close([0.647 * 0.75 / 0.95, 0.353 * 0.75 / 1.05], 2e-12)
+
+
+def test_a_chain_without_edges_keeps_a_tiny_reward():
+    deck = "markov m\nloop i,0,400\n$(i) $(i+1) 0\nend\nreward\n0 1e-20\nend\n0 1\nend"
+    assert ask(deck, "cexrt(3; m)", "exrt(3; m)") == close([3e-20, 1e-20])
+    assert ask(deck.replace("400", "4"), "cexrt(3; m)", "exrt(3; m)") == close([3e-20, 1e-20])
 
 
 # The Chebyshev series
@@ -263,7 +303,7 @@ def two_pools(time, slow):
         (20.0, 1e-3, 90, "by uniformization"),
         (3000.0, 1.0, 105, "has settled"),
         (500.0, 1e-4, 91, "Chebyshev series"),
-        (500.0, 1e-4, 29, "not settled"),  # too small for the series, so the walk goes on
+        (500.0, 1e-4, 29, "too wide"),  # so the walk goes on
         (1e4, 1e-5, 29, "Krylov"),
     ],
 )
@@ -285,6 +325,18 @@ def test_the_series_is_held_to_its_memory(monkeypatch, cells, series):
         [two_pools(time, 1e-4)[1][91] for time in times]
     )
     assert ("Chebyshev" in notes.text) == series
+
+
+def test_another_method_takes_over_from_a_series_that_fails_its_check(monkeypatch):
+    def failing(*_):
+        raise Fault("the Chebyshev series did not keep the total probability")
+
+    monkeypatch.setattr(transient, "_QUICK", 0.0)
+    monkeypatch.setattr(chebyshev, "check_total", failing)
+    (rates, vector), notes = two_pools(500.0, 1e-4), Notes()
+    found = Transient(rates, unit(1200, 0), notes).solve(np.array([500.0]), unit(1200, 91)[None], False)
+    assert found == close(vector[91])
+    assert "trying a second method" in notes.text
 
 
 def test_times_that_come_one_by_one_end_on_one_walk(monkeypatch, steps):

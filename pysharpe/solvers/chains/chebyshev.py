@@ -25,6 +25,7 @@ from pysharpe.values import Floats
 
 ERROR = 1e-9  # relative, in each result; the aim is 5e-9
 _ROUNDING = 8 * 2.0**-53  # of one term, relative to its 1-norm; the tests hold it against exact results
+_SHORT_SUM = 16  # terms in a row of the matrix, up to which that holds; beyond, it grows in proportion
 _BLOCK = 8  # terms that are summed at once
 
 # Found by trial on the chains of the benchmarks, on grids of queues and on pools.
@@ -55,7 +56,7 @@ class Chebyshev:
         totals = out_rates(rates)
         self._rate, self._watcher = float(totals.max()), watcher
         self._twice = Product(with_diagonal(rates.T * (2 / self._rate), 2 - totals * (2 / self._rate)))
-        self._start = start
+        self._start, self._rounding = start, _ROUNDING * max(1.0, self._twice.longest_sum / _SHORT_SUM)
         self._moments = {0.0: Moment(start, np.zeros(len(start)), 0.0)}
         self.products = self._failures = 0  # so far
         self._longest = 0.0  # jumps, in a stretch that succeeded
@@ -73,16 +74,17 @@ class Chebyshev:
         if not self.has(times):
             self._march(sorted(set(times.tolist())), products)
         results, largest = np.full((len(rewards), len(times)), np.nan), np.abs(rewards).max(axis=1)
-        worst = 0.0
+        errors = []
         for at, time in enumerate(times.tolist()):
             if moment := self._moments.get(time):
                 found = rewards @ (moment.spent if accumulated else moment.vector)
                 bound = largest * moment.error * (time if accumulated else 1.0)
+                errors.append(float((bound[bound > 0] / np.abs(found[bound > 0])).max(initial=0.0)))
                 if (bound <= ERROR * np.abs(found)).all():
                     results[:, at] = found
-                    worst = max(worst, (bound[bound > 0] / np.abs(found[bound > 0])).max(initial=0.0))
-        if worst:
-            self._watcher.note(f"Chebyshev series: {self.products:,} products, relative error at most {worst:.1e}")
+        if errors:
+            outcome = "" if max(errors) <= ERROR else ", which is too wide"
+            self._watcher.note(f"Chebyshev series: {self.products:,} products, a bound of {max(errors):.1e}{outcome}")
         return results
 
     def _march(self, times: list[float], products: float) -> None:
@@ -132,7 +134,7 @@ class Chebyshev:
                 add_mixed(sums, rows[:, span][:, :-1], block[:-1])
                 check_total(sums[0], self._start, "the Chebyshev series")
                 lost = abs(float(sums[0].sum() - moment.vector.sum()))
-                error = moment.error + cut + _ROUNDING * carried + lost
+                error = moment.error + cut + self._rounding * carried + lost
                 return Moment(sums[0], moment.spent + sums[1] / self._rate, error)
             add_mixed(sums, rows[:, span], block)
         return None

@@ -56,8 +56,9 @@ class DiscreteProcess(Process):
             raise Fault(
                 f"a discrete chain of this size is followed for at most {most:,} steps", hint="prob gives the long run"
             )
-        series = self._walk.following(rewards) or self._walk.follow(rewards)
-        self._walk.extend(count := int(steps.max()) + 1)
+        count = int(steps.max()) + 1
+        series = self._walk.following(rewards) or self._walk.follow(rewards, count)
+        self._walk.extend(count)
         return series.values(count, accumulated)[steps.astype(int)].T
 
     def step_variance(self, targets: Floats, mean: float) -> float:

@@ -11,6 +11,8 @@ from pysharpe.values import Floats, Ints, totals_by
 Matrix: TypeAlias = Any
 
 DENSE_STATES = 300
+# Like terms round alike, so a sum of n is off by up to n/4 roundings, and by the same amount in every step of a chain.
+LONG_ROW = 64
 
 
 def rate_matrix(size: int, source: Ints, target: Ints, rate: Floats) -> Matrix:
@@ -53,7 +55,18 @@ def among(rates: Matrix, states: Ints) -> Matrix:
 
 
 def out_rates(rates: Matrix) -> Floats:
-    return rates.sum(axis=1) if is_dense(rates) else rates @ np.ones(rates.shape[1])
+    if is_dense(rates):
+        return rates.sum(axis=1)
+    totals = rates @ np.ones(rates.shape[1])
+    if len(hubs := long_rows(rates)):  # NumPy adds pairwise
+        rows = rates[hubs]
+        totals[hubs] = np.add.reduceat(rows.data, rows.indptr[:-1])
+    return totals
+
+
+def long_rows(matrix: Matrix) -> Ints:
+    """The rows of a sparse matrix that must not be summed from left to right, as SciPy does."""
+    return np.flatnonzero(np.diff(matrix.indptr) > LONG_ROW) if matrix.format == "csr" else np.zeros(0, np.intp)
 
 
 def edge_list(rates: Matrix) -> tuple[Ints, Ints, Floats]:

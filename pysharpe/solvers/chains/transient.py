@@ -48,6 +48,8 @@ class Transient:
         """A row for each row of `rewards` and a column for each time: the expected rate, or the total until then."""
         if is_dense(self._rates):
             return self._squared(times, rewards, accumulated)
+        if not self._fastest:
+            return np.outer(rewards @ self._start, times if accumulated else np.ones(len(times)))
         if not (times > self._horizon(_QUICK)).any():
             return self._uniformization.solve(times, rewards, accumulated)
         results = self._by_series(times, rewards, accumulated)
@@ -76,7 +78,10 @@ class Transient:
                 allowed := min(allowed, _CHEBYSHEV_SHARE * self._stiff_seconds / self._step_seconds)
             ):
                 self._chebyshev = self._chebyshev or chebyshev.Chebyshev(self._rates, self._start, self._watcher)
-                return self._chebyshev.solve(times, rewards, accumulated, allowed)
+                try:
+                    return self._chebyshev.solve(times, rewards, accumulated, allowed)
+                except Fault as failure:
+                    self._watcher.note(f"{failure.message}; trying a second method")
         return np.full((len(rewards), len(times)), np.nan)
 
     def _by_relative_methods(self, times: Floats, rewards: Floats, accumulated: bool) -> Floats:
@@ -96,12 +101,10 @@ class Transient:
         return results
 
     def _if_settled(self, times: Floats, rewards: Floats, accumulated: bool, steps: float) -> Floats | None:
-        from pysharpe.solvers.chains.uniformization import Unsettled
-
         if steps > self._unsettled or self._uniformization.reaches(times, rewards):
             try:
                 return self._uniformization.solve(times, rewards, accumulated, steps)
-            except Unsettled as failure:
+            except Fault as failure:
                 self._watcher.note(failure.message)
                 self._unsettled = steps
         return None
@@ -111,7 +114,7 @@ class Transient:
         from pysharpe.solvers.chains.walk import MAX_STEPS
 
         steps = min(seconds / self._step_seconds, MAX_STEPS)
-        return max(steps, _LEAST_STEPS) / self._fastest if self._fastest else math.inf
+        return max(steps, _LEAST_STEPS) / self._fastest
 
     @lazy
     def _step_seconds(self) -> float:

@@ -17,7 +17,8 @@ from pysharpe.values import Floats
 _TRUNCATION = 1e-12  # relative, in each result
 _MISPLACED = 1e-10  # the same for a settled walk, whose bound is wider than its error by a factor of hundreds
 _FIRST_REST = 1e-14  # of the Poisson weights; enough unless a result is small
-_MIXED_TIMES, _MIXED_CELLS = 16, 4_000_000  # times, and times by states, whose distributions are kept; see `_Mixture`
+_MIXED_CELLS = 4_000_000  # times by states, whose distributions are kept: about 200 MB
+_ENTRIES_PER_TIME = 2  # in a row of the matrix, for each time that is kept; then that adds about a third to a step
 _FIRST_LOOK = 1 / 16  # of the steps that a walk is allowed, before which it is not given up
 _LOOK_STEPS = 32  # between two looks at whether it has settled, each of which costs about half a step
 
@@ -31,6 +32,7 @@ class Uniformization:
         totals = out_rates(rates)
         self._rate = max(float(totals.max()), 1e-300)
         self._step, self._start, self._watcher = Step(rates / self._rate, 1 - totals / self._rate), start, watcher
+        self._entries = int(rates.nnz) + len(self._step.live)
         self._walk = Walk(self._step, start, watcher)
         self._mixture: _Mixture | None = None
 
@@ -44,13 +46,14 @@ class Uniformization:
         Raises `Unsettled` once that seems to take more than so many steps.
         """
         means, walk = self._rate * times, self._walk
-        series, mixture = walk.following(rewards), self._mixture
-        if not series and not (mixture and mixture in walk.observers and np.array_equal(mixture.means, means)):
-            few = len(times) <= min(_MIXED_TIMES, _MIXED_CELLS / max(len(self._step.live), 1))
-            self._mixture = mixture = _Mixture(self._step, self._start, means) if few else None
-            series = walk.follow(rewards, mixture)
         first, weights = poisson_window(float(means.max()))
         rests = tail_sums(weights)
+        series, mixture = walk.following(rewards), self._mixture
+        if not series and not (mixture and mixture in walk.observers and np.array_equal(mixture.means, means)):
+            count = first + 1 + int(np.argmax(rests <= _FIRST_REST))
+            mixed = self._mixing_pays(len(times)) and not walk.can_keep(count)
+            self._mixture = mixture = _Mixture(self._step, self._start, means) if mixed else None
+            series = walk.follow(rewards, count, mixture)
         # No term of the series is larger: an accumulated one holds a reward for each step before it.
         largest = np.abs(rewards).max(axis=1) * (first + len(weights) if accumulated else 1)
         # A settled walk is accurate relative to each probability, which is not enough for a difference of them.
@@ -70,6 +73,11 @@ class Uniformization:
                     self._watcher.note(f"the chain has settled after {settled.at:,} of {count:,} steps")
                 return results / self._rate if accumulated else results
             allowed = max(float(needed.min()) / 2, allowed * 1e-40) if allowed > 1e-250 else 0.0
+
+    def _mixing_pays(self, times: int) -> bool:
+        """A mixture slows every step, in the hope of a second measure."""
+        live = max(len(self._step.live), 1)
+        return times * live <= _MIXED_CELLS and times <= max(1.0, self._entries / live / _ENTRIES_PER_TIME)
 
     def advance(self, vector: Floats, time: float, dropped: float, may_settle: bool = False) -> tuple[Floats, Floats]:
         """A distribution after a time, less at most `dropped`; and the time spent in each state."""
@@ -119,8 +127,8 @@ def _forecast(history: list[tuple[int, float]], allowed: float) -> float:
 class _Mixture:
     """The steps' distributions, mixed by Poisson weights into those at some times. Any reward can be read off them.
 
-    That is paid for in every step, so it is done for a few times only. Each time has a sum with the weights, one with
-    their tails, which is the time spent in each state, and one with the tails of those, for absorbing states.
+    Each time has a sum with the weights, one with their tails, which is the time spent in each state, and one with the
+    tails of those, for absorbing states.
     """
 
     def __init__(self, step: Step, start: Floats, means: Floats) -> None:

@@ -99,8 +99,13 @@ def _totals_before(rows: Floats) -> Floats:
 class Walk:
     def __init__(self, step: Step, start: Floats, watcher: Watcher) -> None:
         self._step, self._start, self._watcher = step, start, watcher
-        self._kept = [start[step.live][None]]
+        self._kept, self._kept_steps = start[step.live][None], 1  # the array has room to spare
+        self.observers: list[Observer] = []
+        self.length = 0  # of the steps that have been observed, with step 0
         self.restart([])
+
+    def can_keep(self, count: int) -> bool:
+        return count * len(self._last) <= _KEPT
 
     def following(self, rewards: Floats) -> Series | None:
         return next((series for series in self._followed if np.array_equal(series.rewards, rewards)), None)
@@ -109,26 +114,36 @@ class Walk:
     def _followed(self) -> list[Series]:
         return [observer for observer in self.observers if isinstance(observer, Series)]
 
-    def follow(self, rewards: Floats, mixture: Mixer | None = None) -> Series:
-        """Starts anew, and keeps the latest rewards too, so that measures which take turns cost one walk each."""
-        earlier, new = self._followed, Series(self._step, self._start, rewards)
-        while sum(len(series.rewards) for series in earlier) > _FOLLOWED:
+    def follow(self, rewards: Floats, count: int, mixture: Mixer | None = None) -> Series:
+        """For about `count` steps. The latest rewards are followed too, so measures in turn cost one walk each."""
+        earlier, series = self._followed, Series(self._step, self._start, rewards)
+        while sum(len(each.rewards) for each in earlier) > _FOLLOWED:
             del earlier[0]
-        if mixture:  # it answers for other rewards, so steps are kept only once that has not been enough
-            self.restart([*earlier, new, mixture], mixture.rows, keep=bool(earlier))
+        keep = bool(earlier) or self.can_keep(count)  # a long walk's first steps are of little use to a second measure
+        if mixture:
+            self.restart([*earlier, series, mixture], mixture.rows, keep)
+        elif self._kept_steps < self.length:
+            self.restart([*earlier, series], keep=keep)
         else:
-            self.restart([*earlier, new])
-        return new
+            series.observe(0, self._kept[: self.length])
+            self.observers, self._keep = [*earlier, series], keep
+        return series
 
     def restart(self, observers: list[Observer], least_block: int = 1, keep: bool = True) -> None:
-        self.observers: list[Observer] = []
-        self._room = _KEPT if keep else 0
+        self.observers, self.length, self._keep = [], 0, keep
         self._block_steps = max(min(_BLOCK // max(len(self._step.live), 1), _BLOCK_STEPS), least_block)
-        self.length = 0  # of the steps that have been observed, with step 0
         self._absorbed = float(self._start[self._step.absorbing].sum())
-        self._before = self._last = self._kept[0][0]
-        for block in self._kept:
-            self._observe(block, observers)
+        self._before = self._last = self._kept[0]
+        self._observe(self._kept[: self._kept_steps], observers)
+
+    def _store(self, block: Floats, count: int) -> None:
+        if self._keep and self._kept_steps == self.length and self.can_keep(stop := self.length + len(block)):
+            if stop > len(self._kept):
+                rows = min(2 * count, _KEPT // max(block.shape[1], 1))
+                grown = np.empty((rows, block.shape[1]))
+                grown[: self.length] = self._kept[: self.length]
+                self._kept = grown
+            self._kept[self.length : stop], self._kept_steps = block, stop
 
     def _observe(self, block: Floats, observers: list[Observer]) -> None:
         self.observers = []  # if the user interrupts this, they are out of step and must not be used again
@@ -150,10 +165,7 @@ class Walk:
                     for vector in block:
                         add_product(last, vector)
                         last = vector
-                    if (self.length + len(block)) * len(last) <= self._room and sum(
-                        map(len, self._kept)
-                    ) == self.length:
-                        self._kept.append(block)
+                    self._store(block, count)
                     self._observe(block, self.observers)
                     if self.length >= count or enough():
                         break
