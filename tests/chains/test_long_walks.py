@@ -365,3 +365,13 @@ def test_a_repaired_pool_over_a_long_mission():
     deck = f"markov m\n{edges}\nreward\nloop i,0,1500\n$(i) i\nend\nend\n0 1\nend"
     share = 1500 * 1e-3 / 0.501
     assert ask(deck, "exrt(1000; m)", "cexrt(1000; m)") == close([share, share * (1000 - 1 / 0.501)])
+
+
+@pytest.mark.parametrize("numbers", [0, 400, 800, 3600])
+def test_blocks_of_any_number_of_steps(monkeypatch, numbers):
+    for name in "_BLOCK", "_WIDE_BLOCK":
+        monkeypatch.setattr(walk, name, numbers)
+    solver = Uniformization(pool(400), unit(400, 0), UNWATCHED)
+    assert solver.solve(np.array([0.1, 50.0]), unit(400, 2)[None], False)[0] == close(
+        [pool_at(400, time)[2] for time in (0.1, 50.0)]
+    )

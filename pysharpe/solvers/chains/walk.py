@@ -24,6 +24,7 @@ from pysharpe.values import Floats
 MAX_STEPS = 5_000_000  # rounding grows with the steps
 _KEPT = 10_000_000  # numbers, of the first vectors, which are kept for other rewards
 _BLOCK, _BLOCK_STEPS = 1_000_000, 256  # numbers and steps that are observed at once: 8 MB stay in the cache
+_WIDE_BLOCK, _WIDE_STEPS = 4_000_000, 8  # for longer vectors, where fewer steps at once cost a fifth more
 _FOLLOWED = 8  # earlier rewards, that are followed beside a new one
 _ROUNDING = 2e-15  # d: the most that rounding was seen to change a settled probability in a step, with a margin
 _DRIFT = 1e-9  # the most that m d may be, inside the aim of 5e-9
@@ -131,7 +132,8 @@ class Walk:
 
     def restart(self, observers: list[Observer], least_block: int = 1, keep: bool = True) -> None:
         self.observers, self.length, self._keep = [], 0, keep
-        self._block_steps = max(min(_BLOCK // max(len(self._step.live), 1), _BLOCK_STEPS), least_block)
+        size = max(len(self._step.live), 1)
+        self._block_steps = max(min(_BLOCK // size, _BLOCK_STEPS), min(_WIDE_BLOCK // size, _WIDE_STEPS), least_block)
         self._absorbed = float(self._start[self._step.absorbing].sum())
         self._before = self._last = self._kept[0]
         self._observe(self._kept[: self._kept_steps], observers)
