@@ -181,8 +181,8 @@ def _logical(operator: str, left: Value, operand: tree.Node, scope: Scope) -> Va
     undecided = left != 0 if operator == "and" else left == 0
     if not isinstance(undecided, np.ndarray):
         return (node_value(operand, scope) != 0) * 1.0 if undecided else float(left != 0)
-    result = (left != 0) * np.ones(len(undecided))
-    if (rows := np.flatnonzero(undecided)).size:
+    result = np.zeros(len(undecided)) if operator == "and" else np.ones(len(undecided))
+    if (rows := undecided.nonzero()[0]).size:
         result[rows] = node_value(operand, scope.restricted(rows)) != 0
     return result
 

@@ -327,6 +327,16 @@ def test_the_series_is_held_to_its_memory(monkeypatch, cells, series):
     assert ("Chebyshev" in notes.text) == series
 
 
+@pytest.mark.parametrize(("ordinary", "series"), [(0.009, True), (0.008, False)])
+def test_the_series_is_not_tried_where_its_rounding_is_too_large(monkeypatch, ordinary, series):
+    monkeypatch.setattr(transient, "_QUICK", 0.0)
+    monkeypatch.setattr(transient, "_ORDINARY", ordinary)
+    (rates, vector), notes = two_pools(500.0, 1e-4), Notes()
+    found = Transient(rates, unit(1200, 0), notes).solve(np.array([500.0]), unit(1200, 91)[None], False)
+    assert found == close(vector[91])
+    assert ("Chebyshev" in notes.text) == series
+
+
 def test_another_method_takes_over_from_a_series_that_fails_its_check(monkeypatch):
     def failing(*_):
         raise Fault("the Chebyshev series did not keep the total probability")

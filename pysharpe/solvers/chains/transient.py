@@ -74,9 +74,8 @@ class Transient:
             steps = min(_SETTLING_FACTOR * expected, allowed)
             if (results := self._if_settled(times, rewards, accumulated, steps)) is not None:
                 return results
-            if used + expected <= (
-                allowed := min(allowed, _CHEBYSHEV_SHARE * self._stiff_seconds / self._step_seconds)
-            ):
+            allowed = min(allowed, _CHEBYSHEV_SHARE * self._stiff_seconds / self._step_seconds)
+            if used + expected <= allowed:
                 self._chebyshev = self._chebyshev or chebyshev.Chebyshev(self._rates, self._start, self._watcher)
                 try:
                     return self._chebyshev.solve(times, rewards, accumulated, allowed)

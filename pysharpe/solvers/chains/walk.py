@@ -23,8 +23,9 @@ from pysharpe.values import Floats
 
 MAX_STEPS = 5_000_000  # rounding grows with the steps
 _KEPT = 10_000_000  # numbers, of the first vectors, which are kept for other rewards
-_BLOCK, _BLOCK_STEPS = 1_000_000, 256  # numbers and steps that are observed at once: 8 MB stay in the cache
-_WIDE_BLOCK, _WIDE_STEPS = 4_000_000, 8  # for longer vectors, where fewer steps at once cost a fifth more
+# The most numbers and steps that are observed at once, found by trial. A small block stays in a core's own cache.
+_BLOCK, _BLOCK_STEPS = 160_000, 256
+_WIDE_BLOCK, _WIDE_STEPS = 3_000_000, 32  # for longer vectors, where each block has a cost that more steps share
 _FOLLOWED = 8  # earlier rewards, that are followed beside a new one
 _ROUNDING = 2e-15  # d: the most that rounding was seen to change a settled probability in a step, with a margin
 _DRIFT = 1e-9  # the most that m d may be, inside the aim of 5e-9
