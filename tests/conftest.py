@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests run side by side
@@ -10,6 +11,12 @@ settings.register_profile(
 )
 settings.register_profile("long", parent=settings.get_profile("quick"), derandomize=False, max_examples=400)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """As in the command, the collector is spared searching, again and again, what stays for the whole run."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture
