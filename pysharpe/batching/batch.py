@@ -20,8 +20,9 @@ from pysharpe.batching.discovery import (
 )
 from pysharpe.batching.guard import RESULTS, Guard, Kind
 from pysharpe.batching.jobs import Job, Outcome, strict_error
-from pysharpe.batching.pool import default_jobs, outcomes, outcomes_from
+from pysharpe.batching.pool import outcomes, outcomes_from
 from pysharpe.batching.transcripts import Transcripts
+from pysharpe.cores import available_cores
 from pysharpe.errors import DeckError, DeckWarning, Place
 from pysharpe.files import identity
 from pysharpe.interpreter.options import Options
@@ -68,7 +69,7 @@ def batch(
     patterns = [patterns] if isinstance(patterns, str) else patterns
     decks = find_decks(roots, patterns)
     incidental = incidental_projects(roots, decks, patterns)
-    workers = jobs or default_jobs()
+    workers = jobs or available_cores()
     done = results(roots, decks, Path(out_dir), template, workers, timeout, executor, strict, incidental)
     return [result for result in done if not (result.error and result.deck in incidental)]
 

@@ -108,10 +108,6 @@ class _Worker:
         return process.wait()
 
 
-def default_jobs() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def outcomes(jobs: Iterable[Job], workers: int, timeout: float | None) -> Generator[Outcome, None, None]:
     """In the order of the jobs. A worker starts when it is first needed."""
     pool = [_Worker() for _ in range(workers)]

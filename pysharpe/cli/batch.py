@@ -10,9 +10,9 @@ import click
 from pysharpe.batching.batch import results
 from pysharpe.batching.discovery import PATTERNS, find_decks, incidental_projects
 from pysharpe.batching.jobs import Job
-from pysharpe.batching.pool import default_jobs
 from pysharpe.cli import options
 from pysharpe.cli.console import Console
+from pysharpe.cores import available_cores
 
 _EPILOG = """\b
 Examples:
@@ -37,7 +37,7 @@ def command(paths: tuple[str, ...], out_dir: str, output_format: str, **given: A
     stored = failed = 0
     with Console(quiet_start=0) as console:
         console.progress(f"ran 0 of {len(decks):,} decks")
-        workers = given["jobs"] or default_jobs()
+        workers = given["jobs"] or available_cores()
         running = results(
             roots,
             decks,

@@ -14,10 +14,10 @@ from pysharpe.batching.check import Comparison, verdicts
 from pysharpe.batching.discovery import PATTERNS, SUFFIXES, find_decks, incidental_projects
 from pysharpe.batching.guard import JUNIT, Guard
 from pysharpe.batching.jobs import Job
-from pysharpe.batching.pool import default_jobs
 from pysharpe.batching.transcripts import DEFAULT_PATTERN, Transcripts, validate_pattern
 from pysharpe.cli import options
 from pysharpe.cli.console import Console
+from pysharpe.cores import available_cores
 from pysharpe.errors import DeckError
 from pysharpe.report.compare import Tolerance
 from pysharpe.report.junit import Verdict, junit
@@ -112,7 +112,7 @@ def command(paths: tuple[str, ...], against: str | None, junit_file: str | None,
         for project in sorted(skipped):
             console.note(f"{project}: note: skipped, since it has no transcript of its own; name it to check it")
         console.progress(f"checked 0 of {len(decks):,} decks")
-        for verdict in verdicts(transcripts, how, template, given["jobs"] or default_jobs(), given["timeout"]):
+        for verdict in verdicts(transcripts, how, template, given["jobs"] or available_cores(), given["timeout"]):
             done.append(verdict)
             console.write(f"{verdict.status:<7} {verdict.deck}\n")
             if verdict.warnings:

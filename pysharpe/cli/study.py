@@ -84,11 +84,11 @@ def workers(jobs: int | None) -> Spread | None:
     """The pool is imported only if the study turns out to be slow."""
 
     def run(chunks: Iterable[Chunk]) -> Iterator[Done]:
-        from pysharpe.batching.pool import default_jobs
         from pysharpe.batching.spread import spread
+        from pysharpe.cores import available_cores
         from pysharpe.studies.cases import run_chunk
 
-        count = jobs or default_jobs()
+        count = jobs or available_cores()
         return spread(count, chunks) if count > 1 else map(run_chunk, chunks)
 
     return None if jobs == 1 else run

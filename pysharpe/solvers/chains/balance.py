@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from pysharpe.solvers.chains.dissection import Factors
 
 SojournSolver: TypeAlias = Callable[[Floats], Floats]
-Sojourn: TypeAlias = SojournSolver
 
 _UNDERFLOW = 1e-305  # from about here down, a double loses digits
 

@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from pysharpe.solvers.chains.collocation import interpolation
 from pysharpe.values import Floats
 
-_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(24)
+GAUSS_NODES, GAUSS_WEIGHTS = legendre.leggauss(24)
 
 
 class Step(NamedTuple):
@@ -31,12 +31,12 @@ class Step(NamedTuple):
 
     def rule(self, since: Floats, start: float | None = None) -> tuple[Floats, Floats]:
         """For each end, the points and weights that integrate from `start`, or from the step's start."""
-        fractions, start = (_GAUSS_NODES + 1) / 2, max(start or 0.0, self.first)
+        fractions, start = (GAUSS_NODES + 1) / 2, max(start or 0.0, self.first)
         if not self.first:
-            return start + (since[:, None] - start) * fractions, (since[:, None] - start) * _GAUSS_WEIGHTS / 2
+            return start + (since[:, None] - start) * fractions, (since[:, None] - start) * GAUSS_WEIGHTS / 2
         length = np.log(since / start)[:, None]
         points = start * np.exp(length * fractions)
-        return points, points * length * _GAUSS_WEIGHTS / 2
+        return points, points * length * GAUSS_WEIGHTS / 2
 
     def integral_weights(self, since: Floats) -> Floats:
         points, weights = self.rule(since)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pysharpe.errors import Fault
 from pysharpe.solvers.chains.balance import SojournSolver
+from pysharpe.solvers.chains.dense_output import GAUSS_NODES, GAUSS_WEIGHTS
 from pysharpe.solvers.chains.gth import fundamental
 from pysharpe.solvers.chains.matrices import rate_matrix
 from pysharpe.solvers.chains.rate_survey import Epoch, Rates
@@ -22,7 +23,6 @@ _AGREED = 5e-9  # relative: ten tolerances of the collocation that checks the ma
 _SLIVER = 64  # doubles: a shorter stretch may lie between two roundings of the same jump
 _INSIDE = np.array([0.5, 0.03, 0.29, 0.71, 0.97])  # shares of a stretch at which its rates must be the same
 _PANEL = 2**0.5  # from one end of a panel to the next: seven widths of the sharpest peak that 300 states can make
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _KEPT = 20_000_000  # numbers, in the steps of a matrix
 
 
@@ -127,10 +127,10 @@ class StepwisePeriod(OnePeriod):
             panels = math.ceil(math.log(max(span * np.bincount(source, rates).max(), 1.0), _PANEL))
             ends = np.append(0.0, span * _PANEL ** np.arange(-panels, 1.0))
             halves = np.diff(ends)[:, None] / 2
-            since = (ends[:-1, None] + halves * (_NODES + 1)).ravel()
+            since = (ends[:-1, None] + halves * (GAUSS_NODES + 1)).ravel()
             chances = self._solvers[at].solve(self._entered[at] @ start, since, False)
             phases.append(self.jumps[at] + since)
-            masses.append(rates[edges] @ chances[source[edges]] * (halves * _WEIGHTS).ravel())
+            masses.append(rates[edges] @ chances[source[edges]] * (halves * GAUSS_WEIGHTS).ravel())
         return np.concatenate(phases), np.concatenate(masses)
 
 

@@ -64,7 +64,7 @@ class Chain:
         return among(self.rates, transient), self.rates.dot(self.classes.recurrent).take(transient)
 
     @lazy
-    def _sojourn(self) -> balance.Sojourn:
+    def _sojourn(self) -> balance.SojournSolver:
         return balance.sojourn_solver(*self._transient_part(), self.watcher)
 
     def sojourn(self, start: Floats) -> Floats:

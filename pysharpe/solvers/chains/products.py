@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from pysharpe.cores import available_cores
 from pysharpe.solvers.chains.matrices import LONG_ROW, Matrix, long_rows
 from pysharpe.values import Floats
 
@@ -24,7 +25,7 @@ _COLUMNS = 4096  # of a few long vectors, taken at once: they stay in the cache,
 
 def threads() -> int:
     """The cores that this process may use. Like BLAS, it keeps to OMP_NUM_THREADS."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = available_cores()
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores, _MOST_THREADS, int(asked) if asked.isdecimal() else cores))
 

@@ -15,7 +15,7 @@ from pysharpe.solvers.watcher import Watcher
 from pysharpe.values import Floats
 
 _TRUNCATION = 1e-12  # relative, in each result
-_MISPLACED = 1e-10  # the same for a settled walk, whose bound is wider than its error by a factor of hundreds
+_MISPLACED = 1e-10  # the same for a settled walk, whose bound assumes that the last change goes on for ever
 _FIRST_REST = 1e-14  # of the Poisson weights; enough unless a result is small
 _MIXED_CELLS = 4_000_000  # times by states, whose distributions are kept: about 200 MB
 _ENTRIES_PER_TIME = 2  # in a row of the matrix, for each time that is kept; then that adds about a third to a step
@@ -50,7 +50,7 @@ class Uniformization:
         rests = tail_sums(weights)
         series, mixture = walk.following(rewards), self._mixture
         if not series and not (mixture and mixture in walk.observers and np.array_equal(mixture.means, means)):
-            count = first + 1 + int(np.argmax(rests <= _FIRST_REST))
+            count = _count(first, rests, _FIRST_REST)
             mixed = self._mixing_pays(len(times)) and not walk.can_keep(count)
             self._mixture = mixture = _Mixture(self._step, self._start, means) if mixed else None
             series = walk.follow(rewards, count, mixture)
@@ -60,7 +60,7 @@ class Uniformization:
         may_settle = not ((rewards.min(axis=1) < 0) & (rewards.max(axis=1) > 0)).any()
         allowed = _FIRST_REST
         while True:
-            count = first + 1 + int(np.argmax(rests <= allowed))
+            count = _count(first, rests, allowed)
             settled = _walk_on(walk, count, allowed if may_settle else -1.0, steps)
             if series:
                 values = series.values(count, accumulated, settled)
@@ -85,16 +85,20 @@ class Uniformization:
         walk = Walk(self._step, vector, self._watcher)
         walk.restart([mixture], mixture.rows, keep=False)
         first, weights = poisson_window(self._rate * time)
-        count = first + 1 + int(np.argmax(tail_sums(weights) <= dropped))
+        count = _count(first, tail_sums(weights), dropped)
         settled = _walk_on(walk, count, dropped if may_settle else -1.0, math.inf)
         end, spent = (mixture.distributions(count, accumulated, settled)[0] for accumulated in (False, True))
         return end, spent / self._rate
 
 
+def _count(first: int, rests: Floats, allowed: float) -> int:
+    """The steps, with step 0, after which no more than `allowed` is left of a Poisson window."""
+    return first + 1 + int(np.argmax(rests <= allowed))
+
+
 def _walk_on(walk: Walk, count: int, allowed: float, steps: float) -> Settled | None:
     """Takes `count` steps, or fewer if the walk settles. `allowed` is the rest of the Poisson weights, or < 0."""
     history: list[tuple[int, float]] = []
-
     allowed *= _MISPLACED / _TRUNCATION
 
     def enough() -> bool:
